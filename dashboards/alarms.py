@@ -3,7 +3,7 @@
 from dashboards.board import Json, link
 from dashboards.panels import labels, table
 from pvwarden.events import Kind
-from pvwarden.sinks.influx.metrics import alarm_level
+from pvwarden.flow.sinks.influx.metrics import alarm_level
 
 _COLOURS = {"info": "#56B4E9", "warning": "#F0B000", "critical": "#D03000"}
 """These differ in lightness too, and never stand without a word."""

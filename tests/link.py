@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from pvwarden.flow.sources.mqtt import MqttSource
 from pvwarden.health import Health
-from pvwarden.sources.mqtt import MqttSource
 from pvwarden_edge.agent.agent import Agent
 from pvwarden_edge.block import Block
 from pvwarden_edge.site import Site

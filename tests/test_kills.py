@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks import fault_injection
 from benchmarks.fault_injection import ARRAYS, SITE_FILE, Rig, differences
-from pvwarden.sources.mqtt import partitions
+from pvwarden.flow.sources.mqtt import partitions
 from pvwarden_edge.site import load_site
 from tests.servers import free_port, wait_for
 

@@ -1,7 +1,7 @@
 """Recordings through the dataflow, as `analyze` runs them."""
 
-from pvwarden import flow
 from pvwarden.events import AlarmEvent
+from pvwarden.flow import dataflow
 from pvwarden_edge.recordings.reader import read_recordings
 from pvwarden_edge.site import load_site
 
@@ -17,7 +17,7 @@ def load(folder, pattern):
 
 def events_of(site, batches):
     outputs = []
-    flow.replay(site, batches, outputs.append)
+    dataflow.replay(site, batches, outputs.append)
     return [output for output in outputs if isinstance(output, AlarmEvent)]
 
 

@@ -19,7 +19,7 @@ from pvwarden_edge.wire.broker import Broker
 
 def progress(pause_s=0.0):
     from pvwarden.events import ArrayState
-    from pvwarden.sinks.callback import CallbackSink
+    from pvwarden.flow.sinks.callback import CallbackSink
 
     def tell(output):
         if isinstance(output, ArrayState) and output.array == "a1":
@@ -31,7 +31,7 @@ def progress(pause_s=0.0):
 
 def pipeline(site, broker, state, stop, influx=None, pause_s=0.0):
     """With a pause after each second of samples, input can outrun it on any machine."""
-    from pvwarden.live import run_pipeline
+    from pvwarden.flow.live import run_pipeline
 
     run_pipeline(site, broker, state=state, stop=stop, influx=influx, sinks=[progress(pause_s)])
 
@@ -42,10 +42,10 @@ def pass_through(site, broker, state, stop):
     from bytewax.dataflow import Dataflow
 
     from pvwarden.events import AlarmEvent, ArrayState, Kind
-    from pvwarden.live import epoch_seconds
-    from pvwarden.runtime.execution import execute
-    from pvwarden.sinks.mqtt import MqttSink
-    from pvwarden.sources.mqtt import MqttSource
+    from pvwarden.flow.execution import execute
+    from pvwarden.flow.live import epoch_seconds
+    from pvwarden.flow.sinks.mqtt import MqttSink
+    from pvwarden.flow.sources.mqtt import MqttSource
 
     def answer(block):
         if not isinstance(block, Block):

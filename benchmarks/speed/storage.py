@@ -10,10 +10,10 @@ from urllib.request import urlopen
 import numpy as np
 
 from benchmarks.speed.plants import noisy, reading_levels, write_site
-from pvwarden import flow
-from pvwarden.runtime.execution import execute
-from pvwarden.sinks.influx import InfluxSink
-from pvwarden.sources.batches import BatchSource
+from pvwarden.flow import dataflow
+from pvwarden.flow.execution import execute
+from pvwarden.flow.sinks.influx import InfluxSink
+from pvwarden.flow.sources.batches import BatchSource
 from pvwarden_edge.block import Block
 from pvwarden_edge.site import load_site
 from tests.servers import influx_server, wait_for
@@ -33,7 +33,7 @@ def bytes_a_second(folder, strings):
     compress_soon = {"INFLUXDB_DATA_CACHE_SNAPSHOT_WRITE_COLD_DURATION": "3s"}
     with patch.dict(os.environ, compress_soon), influx_server(own) as influx:
         sinks = {"influx": InfluxSink(site, influx.url, own)}
-        execute(flow.build(site, BatchSource([blocks]), sinks, live=False, metrics=True))
+        execute(dataflow.build(site, BatchSource([blocks]), sinks, live=False, metrics=True))
         assert string_points(influx) == len(blocks) * strings * SECONDS
         wait_for(lambda: not _size(own, "*.wal") and _size(own, "*.tsm"), "compression")
         return _size(own, "*.tsm") / SECONDS / len(blocks)

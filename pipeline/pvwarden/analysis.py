@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from pvwarden import flow
 from pvwarden.events import AlarmEvent, ArrayState, FaultRecord
+from pvwarden.flow import dataflow
 from pvwarden_edge.block import Block
 from pvwarden_edge.channels import PEAK_RATES
 from pvwarden_edge.errors import InputError
@@ -39,7 +39,7 @@ class Analysis:
             elif isinstance(output, FaultRecord) and self._keep_records:
                 self._records.append(output)
 
-        flow.replay(self.site, self._noted(batches), keep)
+        dataflow.replay(self.site, self._noted(batches), keep)
         if self._bad_input:
             raise self._bad_input
 

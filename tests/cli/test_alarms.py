@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 from pvwarden.cli.alarms import command
 from pvwarden.cli.asking import ask
 from pvwarden.events import AlarmRequest, Kind
+from pvwarden.flow.sinks.history import HistorySink
 from pvwarden.history.reading import History
-from pvwarden.sinks.history import HistorySink
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.wire.broker import Broker
 from tests.programs import Subscriber, running

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from pvwarden.sinks.influx import InfluxSink
+from pvwarden.flow.sinks.influx import InfluxSink
 from pvwarden_edge.simulator.scenario import BUILT_IN
 from tests.dashboards.grafana import View
 from tests.programs import Subscriber, running

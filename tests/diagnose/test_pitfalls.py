@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pvwarden import flow
 from pvwarden.events import AlarmEvent
+from pvwarden.flow import dataflow
 from tests.diagnose.plants import (
     DAY,
     HOUR,
@@ -205,7 +205,7 @@ def test_a_clock_that_steps_back_and_forward_is_flagged_and_costs_no_energy(whol
     (block,) = blocks_of(time, {"a1": strings(8, 8, 0)})
     singly = [[block[k : k + 1]] for k in range(len(block))]
     outputs = []
-    flow.replay(site_of(3), [[block[:180], block[180:]]] if whole else singly, outputs.append)
+    dataflow.replay(site_of(3), [[block[:180], block[180:]]] if whole else singly, outputs.append)
     events = [output for output in outputs if isinstance(output, AlarmEvent)]
     assert outputs[-1].lost_kwh == pytest.approx(8 * VOLTS / 1000, rel=0.02)
     assert ending(events) == [("open_circuit", "a1", 3, True), ("sensor", "a1", False)]

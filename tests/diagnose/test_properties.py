@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from pvwarden import flow
 from pvwarden.events import AlarmEvent, ArrayState
+from pvwarden.flow import dataflow
 from pvwarden_edge.block import Block
 from pvwarden_edge.channels import ARRAY_CHANNELS, string_channel
 from pvwarden_edge.recordings.reader import cut
@@ -78,7 +78,7 @@ def stretches(draw, step):
 def test_no_values_crash_the_flow_or_spoil_its_json(data, step, datasheet):
     blocks = [Block(name, *data.draw(stretches(step))) for name in ("a1", "a2")]
     site, outputs = site_of(2, {"strings": 2, "blocking_diodes": True}, datasheet=datasheet), []
-    flow.replay(site, [blocks], outputs.append, metrics=True)
+    dataflow.replay(site, [blocks], outputs.append, metrics=True)
     assert {output.array for output in outputs if isinstance(output, ArrayState)} <= {"a1", "a2"}
     for output in outputs:
         if isinstance(output, AlarmEvent | ArrayState):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pvwarden import flow
 from pvwarden.events import ArrayState, FaultRecord, Kind, Metrics
+from pvwarden.flow import dataflow
 from tests.diagnose.plants import (
     DAY,
     HOUR,
@@ -288,7 +288,7 @@ def test_state_metrics_and_record_tell_the_same_story():
     time, outputs = clock(1), []
     a1 = strings(8, 8, 8 * during(time, NOON + 1800), irradiance=900, module_temp=42)
     blocks = blocks_of(time, {"a1": a1, "a2": a1 | {"s3_i": 8}})
-    flow.replay(site_of(3, 3), [blocks], outputs.append, metrics=True)
+    dataflow.replay(site_of(3, 3), [blocks], outputs.append, metrics=True)
     state, metrics, record = (
         next(o for o in outputs if isinstance(o, shape))
         for shape in (ArrayState, Metrics, FaultRecord)

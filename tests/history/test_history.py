@@ -9,10 +9,10 @@ from bytewax.testing import TestingSource as Source
 from bytewax.testing import run_main
 
 from pvwarden.events import Kind
+from pvwarden.flow.sinks.history import HistorySink
 from pvwarden.history import database
 from pvwarden.history.packing import pack
 from pvwarden.history.reading import History
-from pvwarden.sinks.history import HistorySink
 from pvwarden.switch_events import SwitchEvent
 from pvwarden_edge.errors import InputError
 from tests.records.examples import record

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from pvwarden import flow
+from pvwarden.flow import dataflow
+from pvwarden.flow.sinks.history import HistorySink
 from pvwarden.history.reading import History
 from pvwarden.records.as_csv import csv_bytes
-from pvwarden.sinks.history import HistorySink
 from pvwarden_edge.recordings.reader import read_recordings
 from pvwarden_edge.simulator import events
 from tests.records.test_as_comtrade import read_back
@@ -36,7 +36,7 @@ def stored(request, tmp_path_factory):
 def test_the_csv_alone_gives_the_same_diagnosis(stored, tmp_path):
     (tmp_path / "record.csv").write_bytes(csv_bytes(stored))
     outputs, original = [], stored.alarm
-    flow.replay(SITE, read_recordings([tmp_path / "record.csv"], SITE), outputs.append)
+    dataflow.replay(SITE, read_recordings([tmp_path / "record.csv"], SITE), outputs.append)
     [again] = alarms_in(outputs)
     assert (again.kind, again.array, again.strings) == (original.kind, "a2", original.strings)
     assert again.onset == pytest.approx(original.onset, abs=2e-4)

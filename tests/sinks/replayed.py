@@ -2,8 +2,8 @@
 
 from functools import cache
 
-from pvwarden import flow
 from pvwarden.events import AlarmEvent
+from pvwarden.flow import dataflow
 from pvwarden_edge.simulator import events
 from pvwarden_edge.simulator.plant import Plant
 from pvwarden_edge.simulator.scenario import Sensors, load_scenario
@@ -19,7 +19,7 @@ def replayed(faults, seconds, rate=10_000):
     plant = Plant(DEMO.model_copy(update={"events": faults, "sensors": sensors}), NOON)
     outputs, step = [], max(0.5, 10 / rate)
     batches = (plant.advance(step) for _ in range(round(seconds / step)))
-    flow.replay(SITE, batches, outputs.append, metrics=True)
+    dataflow.replay(SITE, batches, outputs.append, metrics=True)
     return outputs
 
 

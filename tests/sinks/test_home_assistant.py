@@ -5,7 +5,7 @@ import jinja2
 import pytest
 
 from pvwarden.events import Kind
-from pvwarden.sinks.home_assistant import discovery_messages
+from pvwarden.flow.sinks.home_assistant import discovery_messages
 from tests.sinks.outputs import NOON, alarm, site_of, state
 
 ON = {"enabled": True}

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from pvwarden.events import Kind
-from pvwarden.sinks.mqtt import MqttSink
+from pvwarden.flow.sinks.mqtt import MqttSink
 from pvwarden.switch_events import SwitchEvent
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.wire.broker import Broker

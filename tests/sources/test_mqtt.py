@@ -8,8 +8,8 @@ from dataclasses import replace
 import pytest
 
 from pvwarden.events import AlarmRequest
-from pvwarden.sources import inbox
-from pvwarden.sources.mqtt import MqttSource, partitions
+from pvwarden.flow.sources import inbox
+from pvwarden.flow.sources.mqtt import MqttSource, partitions
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.wire import samples
 from pvwarden_edge.wire.broker import Broker

@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 from bytewax.testing import TestingSource as ListSource
 
-from pvwarden import flow
 from pvwarden.events import AlarmEvent, ArrayState, Metrics
-from pvwarden.runtime.execution import execute
-from pvwarden.sinks.callback import CallbackSink
-from pvwarden.sinks.history import HistorySink
-from pvwarden.sinks.influx import InfluxSink
-from pvwarden.sources.array_input import ArrayInput
-from pvwarden.sources.inbox import Message
-from pvwarden.sources.tally import Tally
+from pvwarden.flow import dataflow
+from pvwarden.flow.execution import execute
+from pvwarden.flow.sinks.callback import CallbackSink
+from pvwarden.flow.sinks.history import HistorySink
+from pvwarden.flow.sinks.influx import InfluxSink
+from pvwarden.flow.sources.array_input import ArrayInput
+from pvwarden.flow.sources.inbox import Message
+from pvwarden.flow.sources.tally import Tally
 from pvwarden_edge.block import Block
 from pvwarden_edge.channels import ARRAY_CHANNELS
 from pvwarden_edge.simulator.scenario import BUILT_IN
@@ -75,7 +75,7 @@ def test_senseless_samples_neither_stop_the_flow_nor_spoil_another_array(tmp_pat
         "influx": InfluxSink(SITE, influx.url, tmp_path / "queue"),
     }
     source = ListSource(list(received(seed)), batch_size=9)
-    execute(flow.build(SITE, source, sinks, live=True, metrics=True))
+    execute(dataflow.build(SITE, source, sinks, live=True, metrics=True))
 
     published = [output for output in outputs if isinstance(output, AlarmEvent | ArrayState)]
     assert json.dumps([output.as_json() for output in published], allow_nan=False)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from pvwarden.sources.receiver import Receiver
+from pvwarden.flow.sources.receiver import Receiver
 from pvwarden_edge.agent.outbox import Outbox
 from pvwarden_edge.agent.sender import Sender
 from pvwarden_edge.wire import samples

@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 
-from pvwarden.diagnose.switching.controller import SwitchController
 from pvwarden.events import AlarmEvent, Kind
 from pvwarden.switch_events import SwitchEvent, Verdict, decode
+from pvwarden.switching.controller import SwitchController
 from pvwarden_edge.wire.switching import Request, seal
 from tests.switching.bench import ARRAYS, KEY, STEP_S, Bench, topic
 

@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from pvwarden.diagnose.switching.controller import SwitchController
 from pvwarden.events import Kind
 from pvwarden.switch_events import Suspicion, SwitchEvent, decode
+from pvwarden.switching.controller import SwitchController
 from pvwarden_edge.drivers.switchgear import BREAKER, array_switch, load_switch
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.wire.switching import Outcome, unseal

@@ -3,8 +3,8 @@
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from pvwarden.sinks.history import HistorySink
-from pvwarden.sinks.mqtt import MqttSink
+from pvwarden.flow.sinks.history import HistorySink
+from pvwarden.flow.sinks.mqtt import MqttSink
 from pvwarden.web.server import serve_page
 from pvwarden_edge.wire.broker import Broker, Connection
 from pvwarden_edge.wire.topics import Topics

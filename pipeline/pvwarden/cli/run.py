@@ -88,8 +88,8 @@ def command(
         raise InputError("a cluster needs one broker for all its processes; give --broker")
 
     from pvwarden.embedded_broker import embedded_broker
-    from pvwarden.live import run_pipeline
-    from pvwarden.runtime.execution import OutageError
+    from pvwarden.flow.execution import OutageError
+    from pvwarden.flow.live import run_pipeline
     from pvwarden.web.server import serve_page
     from pvwarden_edge.wire.broker import Broker
 
@@ -124,7 +124,7 @@ def _address(option: str, text: str) -> tuple[str, int]:
 
 
 def _peers(addresses: str, process_id: int | None) -> list[str]:
-    from pvwarden.sources.mqtt import PARTITIONS
+    from pvwarden.flow.sources.mqtt import PARTITIONS
 
     given = [part.strip() for part in addresses.split(";") if part.strip()]
     peers = [str(Address(*_address("--addresses", part))) for part in given]

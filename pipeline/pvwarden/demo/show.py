@@ -19,8 +19,8 @@ from pvwarden.demo.commentary import Commentary
 from pvwarden.demo.controls import PlantControls
 from pvwarden.embedded_broker import embedded_broker
 from pvwarden.events import AlarmEvent
-from pvwarden.live import run_pipeline
-from pvwarden.sinks.callback import CallbackSink
+from pvwarden.flow.live import run_pipeline
+from pvwarden.flow.sinks.callback import CallbackSink
 from pvwarden.switch_events import SwitchEvent
 from pvwarden.web.server import serve_page
 from pvwarden_edge.agent.agent import Agent

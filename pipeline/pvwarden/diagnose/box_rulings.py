@@ -8,10 +8,10 @@ from typing import Any
 
 from pvwarden.diagnose.causes import TESTED, moment
 from pvwarden.diagnose.standing import Standing, rank
-from pvwarden.diagnose.switching.suspicion import WEAK_STRING
 from pvwarden.diagnose.watch import Watch
 from pvwarden.events import Kind
 from pvwarden.switch_events import Suspicion, Verdict
+from pvwarden.switching.suspicion import WEAK_STRING
 
 _SUSPECTED = "suspected"
 _CHECKS = {

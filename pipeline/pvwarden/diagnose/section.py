@@ -18,11 +18,11 @@ from pvwarden.diagnose.references import References
 from pvwarden.diagnose.release import Release
 from pvwarden.diagnose.rows import Report, Rows
 from pvwarden.diagnose.saved import FORMAT, check_format
-from pvwarden.diagnose.switchboard import Switchboard
-from pvwarden.diagnose.switching.policy import is_fresh
 from pvwarden.diagnose.watch import Watch
 from pvwarden.events import AlarmEvent, AlarmRequest
 from pvwarden.switch_events import Suspicion, SwitchInput, Verdict
+from pvwarden.switching.policy import is_fresh
+from pvwarden.switching.switchboard import Switchboard
 from pvwarden_edge.block import Block
 from pvwarden_edge.site import Site
 

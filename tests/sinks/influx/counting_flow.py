@@ -8,8 +8,8 @@ import bytewax.operators as op
 from bytewax.dataflow import Dataflow
 from bytewax.inputs import FixedPartitionedSource, StatefulSourcePartition
 
-from pvwarden.runtime.execution import execute
-from pvwarden.sinks.influx import InfluxSink
+from pvwarden.flow.execution import execute
+from pvwarden.flow.sinks.influx import InfluxSink
 from tests.sinks.outputs import NOON, metrics, site_of
 
 COUNT = 30_000

@@ -4,8 +4,8 @@ import os
 import numpy as np
 import pytest
 
-from pvwarden.sinks.influx import backlog as backlog_module
-from pvwarden.sinks.influx.backlog import Backlog
+from pvwarden.flow.sinks.influx import backlog as backlog_module
+from pvwarden.flow.sinks.influx.backlog import Backlog
 from pvwarden_edge.errors import InputError
 
 LINES = [f"m v={n} {n}\n".encode() for n in range(10)]

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pvwarden.events import Kind
-from pvwarden.sinks.influx.lines import RowFormat, point
-from pvwarden.sinks.influx.metrics import ArrayLines
+from pvwarden.flow.sinks.influx.lines import RowFormat, point
+from pvwarden.flow.sinks.influx.metrics import ArrayLines
 from tests.sinks.outputs import NOON, metrics
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from pvwarden.events import FaultRecord, Kind
+from pvwarden.flow.sinks.influx import InfluxSink
+from pvwarden.flow.sinks.influx import sink as sink_module
 from pvwarden.health import Health
-from pvwarden.sinks.influx import InfluxSink
-from pvwarden.sinks.influx import sink as sink_module
 from pvwarden.switch_events import SwitchEvent
 from pvwarden_edge.block import Block
 from pvwarden_edge.errors import InputError

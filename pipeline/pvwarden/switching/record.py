@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from pvwarden.diagnose.switching.state import BusState
 from pvwarden.switch_events import Suspicion, SwitchEvent, Verdict, What
+from pvwarden.switching.state import BusState
 from pvwarden_edge.times import rfc3339
 from pvwarden_edge.wire.switching import (
     FORMAT,

@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 from pvwarden.detect.fd_acb import Judgement, judge
-from pvwarden.diagnose.switching.exchanges import Ending, Exchanges
-from pvwarden.diagnose.switching.masks import Masks
-from pvwarden.diagnose.switching.policy import EXPLAINED_S, Policy
-from pvwarden.diagnose.switching.record import Record, sample_figures
-from pvwarden.diagnose.switching.state import Alarm, BusState, Test
 from pvwarden.events import Kind
 from pvwarden.switch_events import Suspicion, Verdict
+from pvwarden.switching.exchanges import Ending, Exchanges
+from pvwarden.switching.masks import Masks
+from pvwarden.switching.policy import EXPLAINED_S, Policy
+from pvwarden.switching.record import Record, sample_figures
+from pvwarden.switching.state import Alarm, BusState, Test
 from pvwarden_edge.settings.switching import BoxSettings
 from pvwarden_edge.times import DAY_S
 from pvwarden_edge.wire.switching import Action, Order, Outcome, Result

@@ -10,10 +10,10 @@ from bytewax.inputs import FixedPartitionedSource, StatefulSourcePartition
 
 from pvwarden import alarm_requests, switch_events
 from pvwarden.events import AlarmRequest, Farewell
+from pvwarden.flow.recovery import check_resumable
+from pvwarden.flow.sources.array_input import ArrayInput
+from pvwarden.flow.sources.inbox import CONTROL, Inbox, Message
 from pvwarden.health import Health
-from pvwarden.runtime.recovery import check_resumable
-from pvwarden.sources.array_input import ArrayInput
-from pvwarden.sources.inbox import CONTROL, Inbox, Message
 from pvwarden_edge.block import Block
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.service import notify_systemd

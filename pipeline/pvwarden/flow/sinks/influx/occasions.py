@@ -5,8 +5,8 @@ import json
 import numpy as np
 
 from pvwarden.events import AlarmEvent, FaultRecord
+from pvwarden.flow.sinks.influx.lines import RowFormat, nanoseconds, point
 from pvwarden.health import Health
-from pvwarden.sinks.influx.lines import RowFormat, nanoseconds, point
 from pvwarden.switch_events import SwitchEvent
 from pvwarden_edge.block import Block, Floats
 from pvwarden_edge.channels import string_currents

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pvwarden.events import Farewell
-from pvwarden.sources.inbox import Message
-from pvwarden.sources.receiver import Receiver
-from pvwarden.sources.tally import Tally
+from pvwarden.flow.sources.inbox import Message
+from pvwarden.flow.sources.receiver import Receiver
+from pvwarden.flow.sources.tally import Tally
 from pvwarden_edge.block import Block, join
 from pvwarden_edge.site import Site
 from pvwarden_edge.times import rfc3339

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from pvwarden.diagnose.switching.record import Record
-from pvwarden.diagnose.switching.state import BusState, Exchange
+from pvwarden.switching.record import Record
+from pvwarden.switching.state import BusState, Exchange
 from pvwarden_edge.wire.switching import LIFETIME_S, Command, Order, Reply, Samples
 
 RESEND_S = 2.0

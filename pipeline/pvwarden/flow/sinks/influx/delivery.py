@@ -7,8 +7,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from pvwarden.sinks.influx.backlog import Backlog
-from pvwarden.sinks.influx.server import Rejected, Server, Unavailable
+from pvwarden.flow.sinks.influx.backlog import Backlog
+from pvwarden.flow.sinks.influx.server import Rejected, Server, Unavailable
 
 log = logging.getLogger(__name__)
 

@@ -9,13 +9,13 @@ from typing import Any
 from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
 
 from pvwarden.events import AlarmEvent, FaultRecord, Metrics
+from pvwarden.flow.recovery import check_resumable
+from pvwarden.flow.sinks.influx import occasions
+from pvwarden.flow.sinks.influx.backlog import Backlog, find_files
+from pvwarden.flow.sinks.influx.delivery import Delivery
+from pvwarden.flow.sinks.influx.metrics import ArrayLines, layout_lines
+from pvwarden.flow.sinks.influx.server import Server
 from pvwarden.health import Health
-from pvwarden.runtime.recovery import check_resumable
-from pvwarden.sinks.influx import occasions
-from pvwarden.sinks.influx.backlog import Backlog, find_files
-from pvwarden.sinks.influx.delivery import Delivery
-from pvwarden.sinks.influx.metrics import ArrayLines, layout_lines
-from pvwarden.sinks.influx.server import Server
 from pvwarden.switch_events import SwitchEvent
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.site import Site

@@ -9,9 +9,9 @@ from typing import Any
 from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
 
 from pvwarden.events import AlarmEvent, ArrayState
-from pvwarden.runtime.recovery import check_resumable
-from pvwarden.sinks.home_assistant import discovery_messages
-from pvwarden.sinks.mqtt_publisher import Message, Publisher
+from pvwarden.flow.recovery import check_resumable
+from pvwarden.flow.sinks.home_assistant import discovery_messages
+from pvwarden.flow.sinks.mqtt_publisher import Message, Publisher
 from pvwarden.switch_events import SwitchEvent
 from pvwarden_edge.site import Site
 from pvwarden_edge.wire.broker import Broker

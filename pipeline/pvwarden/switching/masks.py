@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pvwarden.diagnose.switching.state import BusState, Span
+from pvwarden.switching.state import BusState, Span
 from pvwarden_edge.block import Flags, Floats
 from pvwarden_edge.wire.switching import Position
 

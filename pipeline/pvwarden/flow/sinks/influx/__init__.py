@@ -1,5 +1,5 @@
 """The dataflow's results in InfluxDB."""
 
-from pvwarden.sinks.influx.sink import InfluxSink
+from pvwarden.flow.sinks.influx.sink import InfluxSink
 
 __all__ = ["InfluxSink"]

@@ -4,14 +4,14 @@ import hashlib
 from collections.abc import Callable
 from typing import Any
 
-from pvwarden.diagnose.switching.exchanges import Ending, Exchanges
-from pvwarden.diagnose.switching.masks import Masks
-from pvwarden.diagnose.switching.policy import EXPLAINED_S, EXTERNAL_FAULT, FRESH_S, Policy
-from pvwarden.diagnose.switching.record import Output, Record
-from pvwarden.diagnose.switching.sequence import TestSequence
-from pvwarden.diagnose.switching.state import restore
 from pvwarden.events import AlarmEvent
 from pvwarden.switch_events import SwitchInput
+from pvwarden.switching.exchanges import Ending, Exchanges
+from pvwarden.switching.masks import Masks
+from pvwarden.switching.policy import EXPLAINED_S, EXTERNAL_FAULT, FRESH_S, Policy
+from pvwarden.switching.record import Output, Record
+from pvwarden.switching.sequence import TestSequence
+from pvwarden.switching.state import restore
 from pvwarden_edge.block import Flags, Floats
 from pvwarden_edge.site import Site
 from pvwarden_edge.wire.switching import (

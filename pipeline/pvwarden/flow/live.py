@@ -9,12 +9,12 @@ from typing import Any
 
 from bytewax.outputs import Sink
 
-from pvwarden import flow
 from pvwarden.diagnose.methods import describe_methods
-from pvwarden.runtime.execution import execute
-from pvwarden.sinks.history import HistorySink
-from pvwarden.sinks.mqtt import MqttSink
-from pvwarden.sources.mqtt import MqttSource
+from pvwarden.flow import dataflow
+from pvwarden.flow.execution import execute
+from pvwarden.flow.sinks.history import HistorySink
+from pvwarden.flow.sinks.mqtt import MqttSink
+from pvwarden.flow.sources.mqtt import MqttSource
 from pvwarden_edge.site import Site
 from pvwarden_edge.wire.broker import Broker
 
@@ -45,13 +45,13 @@ def run_pipeline(
     outputs |= {f"extra-{number}": sink for number, sink in enumerate(sinks)}
     outputs["history"] = HistorySink(site, state, local=process_id == 0)
     if influx:
-        from pvwarden.sinks.influx import InfluxSink
+        from pvwarden.flow.sinks.influx import InfluxSink
 
         outputs["influx"] = InfluxSink(site, influx, state / "influx")
     source = MqttSource(site, broker, stop, process_id=process_id, processes=len(addresses) or 1)
     with closing(source):
         execute(
-            flow.build(site, source, outputs, live=True, metrics=True),
+            dataflow.build(site, source, outputs, live=True, metrics=True),
             recovery=state / "recovery",
             process_id=process_id,
             addresses=addresses,

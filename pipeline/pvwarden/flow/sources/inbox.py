@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from paho.mqtt.client import MQTTMessage
 
-from pvwarden.sources.tally import Tally
+from pvwarden.flow.sources.tally import Tally
 from pvwarden_edge.wire import link, samples
 from pvwarden_edge.wire.broker import Broker, Connection
 from pvwarden_edge.wire.refusal import Cause, Refusal, refuse_beyond

@@ -10,12 +10,12 @@ import numpy as np
 
 from pvwarden.detect.fault_ratio import irradiance_changing
 from pvwarden.diagnose.rows import Rows
-from pvwarden.diagnose.switching.controller import SwitchController
-from pvwarden.diagnose.switching.record import Output
-from pvwarden.diagnose.switching.suspicion import worth_a_test
 from pvwarden.diagnose.symptoms import DIM
 from pvwarden.events import AlarmEvent
 from pvwarden.switch_events import SwitchInput
+from pvwarden.switching.controller import SwitchController
+from pvwarden.switching.record import Output
+from pvwarden.switching.suspicion import worth_a_test
 from pvwarden_edge.block import Flags, Floats
 from pvwarden_edge.site import Site
 

@@ -9,10 +9,10 @@ from bytewax.dataflow import Dataflow
 from bytewax.inputs import Source
 from bytewax.outputs import Sink
 
-from pvwarden.runtime.execution import execute
-from pvwarden.runtime.steps import ArrayStep, Plan, SectionStep
-from pvwarden.sinks.callback import CallbackSink
-from pvwarden.sources.batches import BatchSource
+from pvwarden.flow.execution import execute
+from pvwarden.flow.sinks.callback import CallbackSink
+from pvwarden.flow.sources.batches import BatchSource
+from pvwarden.flow.steps import ArrayStep, Plan, SectionStep
 from pvwarden_edge.block import Block
 from pvwarden_edge.site import Site
 

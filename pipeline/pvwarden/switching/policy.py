@@ -3,8 +3,8 @@
 import numpy as np
 
 from pvwarden.detect.fault_ratio import cfr_limit
-from pvwarden.diagnose.switching.state import Alarm, BusState, Trend
 from pvwarden.events import AlarmEvent, Kind
+from pvwarden.switching.state import Alarm, BusState, Trend
 from pvwarden_edge.block import Flags, Floats
 from pvwarden_edge.settings.switching import Bus
 from pvwarden_edge.site import Site

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvwarden.events import SEVERITIES, Kind, Metrics
-from pvwarden.sinks.influx.lines import RowFormat, nanoseconds, point
+from pvwarden.flow.sinks.influx.lines import RowFormat, nanoseconds, point
 from pvwarden_edge.block import Floats
 
 FORMAT = 1

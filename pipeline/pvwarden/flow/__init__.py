@@ -1,0 +1,1 @@
+"""All that imports Bytewax: the dataflow, its steps, its sources and its sinks."""
