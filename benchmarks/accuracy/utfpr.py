@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.io import loadmat
 
 from benchmarks.accuracy.replay import events_of
-from pvwarden.diagnose.standing import rank
 from pvwarden.events import Kind
 from pvwarden_edge.block import Block
 from pvwarden_edge.errors import InputError
@@ -52,7 +51,7 @@ def confusion(site, columns):
     batches = (
         [b[start : start + _STRETCH] for b in blocks] for start in range(0, len(time), _STRETCH)
     )
-    kinds = [None, *sorted(Kind, key=rank)]
+    kinds = [None, *sorted(Kind, key=lambda kind: kind.rank)]
     said, active = np.zeros(len(time), int), {}
     for event in sorted(events_of(site, batches), key=lambda event: event.time):
         active[event.id] = 0 if event.state == "cleared" else kinds.index(event.kind)

@@ -1,4 +1,4 @@
-"""Operators' requests to acknowledge, shelve or unshelve, as `operator/alarms` carries them."""
+"""Operators' requests about alarms and baselines, as `operator/alarms` carries them."""
 
 import json
 from typing import Any, Literal, Self
@@ -20,7 +20,7 @@ class _Message(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
     format: Literal[1] = 1
-    action: Literal["acknowledge", "shelve", "unshelve"]
+    action: Literal["acknowledge", "shelve", "unshelve", "relearn"]
     id: str = Field(min_length=1, max_length=256)
     by: str = Field(default="", max_length=64)
     seconds: float = 0.0

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pvwarden.alarms.sentences import moment
 from pvwarden.detect.transient import judge
-from pvwarden.diagnose.causes import moment
 from pvwarden_edge.block import MIN_WAVEFORM_RATE, Block
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.site import Site

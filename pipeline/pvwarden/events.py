@@ -36,9 +36,27 @@ class Kind(StrEnum):
         return self.severity == "critical" or self in (Kind.OPEN_CIRCUIT, Kind.DEGRADATION)
 
     @property
+    def rank(self) -> int:
+        """Higher is graver."""
+        return _BY_GRAVITY.index(self)
+
+    @property
     def code(self) -> int:
         """The stored `fault_state`. 0 is healthy; a new kind goes at the end of the enum."""
         return list(Kind).index(self) + 1
+
+
+_BY_GRAVITY = (
+    Kind.SHADE,
+    Kind.NO_DATA,
+    Kind.SENSOR,
+    Kind.DEGRADATION,
+    Kind.EXTERNAL,
+    Kind.OPEN_CIRCUIT,
+    Kind.SHORT_CIRCUIT,
+    Kind.STRING_TO_STRING,
+    Kind.POLE_TO_POLE,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,10 +68,11 @@ class Farewell:
 
 @dataclass(frozen=True, slots=True)
 class AlarmRequest:
-    """An operator acknowledges, shelves or unshelves an alarm."""
+    """An operator acknowledges, shelves or unshelves an alarm, or has an array learned anew."""
 
-    action: Literal["acknowledge", "shelve", "unshelve"]
+    action: Literal["acknowledge", "shelve", "unshelve", "relearn"]
     id: str
+    """The alarm's, or for `relearn` the array's name."""
     by: str = ""
     seconds: float = 0.0
     """How long to shelve."""
@@ -78,6 +97,11 @@ class AlarmEvent:
     """Counts an alarm's events, so that `(id, revision)` tells a repeat from news."""
     acknowledged: bool = False
     shelved_until: float | None = None
+    cause: str = ""
+    incident: str = ""
+    """Shared by the alarms of one event in the plant."""
+    arrays: tuple[str, ...] = ()
+    """Those that an external alarm concerns."""
 
     def as_json(self) -> dict[str, Any]:
         """The event as the `alarms/` topics carry it."""
@@ -98,6 +122,9 @@ class AlarmEvent:
             "revision": self.revision,
             "acknowledged": self.acknowledged,
             "shelved_until": None if self.shelved_until is None else rfc3339(self.shelved_until),
+            "cause": self.cause,
+            "incident": self.incident or self.id,
+            "arrays": list(self.arrays),
         }
 
 
@@ -120,6 +147,11 @@ class ArrayState:
     """Each string's current over its peers'."""
     alarms: tuple[AlarmEvent, ...]
     """Active ones, its bus's included, with their losses up to date."""
+    shade_w: float = 0.0
+    shade_kwh: float = 0.0
+    """The parts of `lost_w` and `lost_kwh` that shade takes, whether it is new or known."""
+    relearned: float | None = None
+    """When an operator last had the array learned anew, by the wall clock."""
 
     def as_json(self) -> dict[str, Any]:
         """The state as the `state/` topics carry it."""

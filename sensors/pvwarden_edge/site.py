@@ -63,13 +63,15 @@ class Module(Table):
 
 
 class Array(Table):
-    """All that feeds one tracker."""
+    """All that feeds one MPPT input."""
 
     name: Name
     strings: int = Field(ge=1, le=MAX_STRINGS, strict=True)
     module: str | None = None
     modules_per_string: int | None = Field(default=None, ge=1, le=200, strict=True)
     blocking_diodes: bool = False
+    optimisers: bool = False
+    """Optimisers or a battery set the voltage, so it says nothing about the modules."""
     bus: Name = "dc1"
     group: Name | None = None
     age_years: float = Field(default=0, ge=0, le=60)
@@ -84,6 +86,7 @@ class ArraySpec(Table):
     module: Module | None
     modules_per_string: int | None
     blocking_diodes: bool
+    optimisers: bool
     bus: str
     group: str
     one_orientation: bool

@@ -35,6 +35,11 @@ def sun(time):
     return np.maximum(0, -np.cos((time - MIDNIGHT) / DAY * 2 * np.pi))
 
 
+def warm(time):
+    """A voltage that falls as the sun warms the modules, and is 0 at night."""
+    return VOLTS * (1.04 - 0.08 * sun(time)) * (sun(time) > 0)
+
+
 def during(time, start, end=np.inf, inside=0.0, outside=1.0):
     return np.where((time >= start) & (time < end), inside, outside)
 

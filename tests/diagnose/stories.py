@@ -38,7 +38,14 @@ def seconds():
     a1 = strings(8, 8 * during(time, NOON + 30, inside=0.6), 8, 8 * during(time, NOON + 200))
     a2 = strings(*[during(time, NOON + 100, inside=7.7, outside=8)] * 4)
     a2["v"] = VOLTS * during(time, NOON + 100, inside=0.92)
-    return site_of(4, 4, 4), blocks_of(time, {"a1": a1, "a2": a2, "a3": strings(8, 8, 8, 8)})
+    return site_of(4, 4, 4), blocks_of(
+        time,
+        {
+            "a1": a1,
+            "a2": a2,
+            "a3": strings(8, 8, 8, 8, v=VOLTS * during(time, NOON + 300, inside=0.8)),
+        },
+    )
 
 
 @cache

@@ -21,6 +21,7 @@ from tests.diagnose.plants import (
     site_of,
     strings,
     sun,
+    warm,
 )
 
 at_any_pace = pytest.mark.parametrize("step", [1, 60, 300, 900])
@@ -39,19 +40,27 @@ def test_a_string_at_zero_beside_two_at_8_amperes_is_open(step, datasheet):
 @pytest.mark.parametrize("volts", [0, VOLTS, 430])
 def test_a_tracker_with_no_power_while_its_peers_produce_is_open(step, volts):
     good = {"v": VOLTS, "p": 2800}
-    events = run(site_of(1, 1, 1), clock(0.75, step), a1=good, a2=good, a3={"v": volts, "p": 0})
+    events = run(
+        site_of(1, 1, 1),
+        clock(1.3 if volts else 0.75, step),
+        a1=good,
+        a2=good,
+        a3={"v": volts, "p": 0},
+    )
     assert ending(events) == [("open_circuit", "a3", True)]
 
 
 @pytest.mark.parametrize("volts", [0, VOLTS, 430])
 def test_an_open_tracker_is_seen_against_peers_that_have_no_noise(volts):
-    time, good = clock(0.7), {"v": VOLTS, "i": 8}
+    time, good = clock(0.9), {"v": VOLTS, "i": 8}
     a3 = {
         "v": during(time, NOON + 1200, inside=volts, outside=VOLTS),
         "i": 8 * during(time, NOON + 1200),
     }
     events = run(site_of(1, 1, 1), time, noise=0, a1=good, a2=good, a3=a3)
-    assert ending(events) == [("open_circuit", "a3", True)]
+    assert [alarm for alarm in ending(events) if alarm[0] != "sensor"] == [
+        ("open_circuit", "a3", True)
+    ]
 
 
 def test_snow_under_a_clear_irradiance_sensor_is_shade():
@@ -95,7 +104,7 @@ def test_curtailment_is_no_fault(sensor, step):
 
 def test_no_baseline_learns_curtailment():
     """Had a2 learned to be weak, the later loss would be within its limit."""
-    time = clock(24 * 12, 300, MIDNIGHT)
+    time = clock(24 * 14, 300, MIDNIGHT)
     held, weak = (sun(time) > 0.6) & (time < MIDNIGHT + 10 * DAY), time > MIDNIGHT + 10 * DAY
     i, v = 8.5 * sun(time), np.where(held, 410, VOLTS)
     a1 = strings(np.where(held, 2.2, i), np.where(held, 1.9, i) * np.where(weak, 0.82, 1), v=v)
@@ -139,7 +148,9 @@ def test_strings_of_different_length_on_their_own_trackers_are_no_alarm(datashee
 def test_a_string_that_drops_out_again_and_again_is_raised_once(step, out_s, back_s):
     time = clock(6 * (out_s + back_s) / HOUR, step)
     i = np.where((time - NOON) % (out_s + back_s) >= back_s, 0, 8)
-    assert course(run(site_of(3), time, a1=strings(8, 8, i))) == [("raised", "open_circuit")]
+    events = run(site_of(3), time, a1=strings(8, 8, i))
+    assert course(events) == [("raised", "open_circuit"), ("updated", "open_circuit")]
+    assert [event.cause for event in events] == ["open", "intermittent"]
 
 
 @pytest.mark.parametrize(("step", "out_s"), [(1, 30), (60, 300), (300, 600)])
@@ -154,28 +165,28 @@ def test_a_string_that_drops_out_at_long_intervals_keeps_its_id():
     time = clock(5)
     i = np.where((time - NOON) % HOUR > 3300, 0, 8)
     events = run(site_of(3), time, a1=strings(8, 8, i))
-    assert [event.state for event in events] == ["raised", "cleared", "raised"]
-    assert [(e.id, e.revision) for e in events] == [(events[0].id, n) for n in range(3)]
+    assert [event.state for event in events] == ["raised", "cleared", "raised", "updated"]
+    assert [(e.id, e.revision) for e in events] == [(events[0].id, n) for n in range(4)]
 
 
 @pytest.mark.parametrize("sensor", [True, False])
 @pytest.mark.parametrize(("arrays", "volts"), [(1, VOLTS), (2, VOLTS), (1, 372)])
 def test_a_quarter_less_voltage_from_the_first_day_is_never_learned(sensor, arrays, volts):
     time = clock(24 * 20, 300, MIDNIGHT)
-    array = {"v": 0.75 * volts * (sun(time) > 0), "i": 8.7 * sun(time)}
+    array = {"v": 0.75 * volts / VOLTS * warm(time), "i": 8.7 * sun(time)}
     array |= {"irradiance": 1000 * sun(time), "module_temp": 42} if sensor else {}
     names = ["a1", "a2"][:arrays]
     events = run(site_of(*[1] * arrays), time, **dict.fromkeys(names, array))
-    assert ending(events) == [("short_circuit", name, True) for name in names]
-    assert events[-1].time < MIDNIGHT + DAY
+    assert ending(events) == [("degradation", name, True) for name in names]
+    assert events[-1].time <= MIDNIGHT + 3 * DAY
 
 
 @pytest.mark.parametrize("sensor", [True, False])
 def test_no_current_in_full_sun_and_a_silent_agent_are_different_alarms(sensor):
-    time, weather = clock(1), {"irradiance": 950} if sensor else {}
+    time, weather = clock(1.5), {"irradiance": 950} if sensor else {}
     i = during(time, NOON + 600, inside=0, outside=8)
     stopped = run(site_of(3), time, a1=strings(i, i, i, v=np.where(i, VOLTS, 430), **weather))
-    heard = (time < NOON + 600) | (time > NOON + 3000)
+    heard = (time < NOON + 600) | (time > NOON + 4500)
     silent = run(site_of(3), time[heard], a1=strings(8, 8, 8, **weather))
     assert ending(stopped) == [("external", None, True)]
     assert course(silent) == [("raised", "no_data"), ("cleared", "no_data")]

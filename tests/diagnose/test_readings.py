@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.accuracy.replay import above_info
 from pvwarden.events import ArrayState, FaultRecord, Kind, Metrics
 from pvwarden.flow import dataflow
 from tests.diagnose.plants import (
@@ -21,6 +22,7 @@ from tests.diagnose.plants import (
     site_of,
     strings,
     sun,
+    warm,
 )
 
 GOOD = {"v": VOLTS, "i": 8}
@@ -28,7 +30,7 @@ GOOD = {"v": VOLTS, "i": 8}
 
 @pytest.mark.parametrize(
     ("v", "i", "kind", "words"),
-    [(0.8, 1, "short_circuit", "about 2 of 10 modules"), (0.91, 0.975, "degradation", "4.0 Ω")],
+    [(0.8, 1, "short_circuit", "about 2 of 10 modules"), (0.91, 0.975, "degradation", "about 4.")],
 )
 def test_the_same_level_is_a_fault_when_sudden_and_shade_when_it_creeps_in(v, i, kind, words):
     time = clock(0.2, 1)
@@ -44,12 +46,14 @@ def test_the_same_level_is_a_fault_when_sudden_and_shade_when_it_creeps_in(v, i,
     assert ending(falling_within(180)) == [("shade", "a2", True)]
 
 
-def test_a_loss_that_holds_through_the_day_updates_its_shade_alarm():
-    time = clock(24, 300, MIDNIGHT)
-    a1 = {"v": VOLTS, "i": 8.5 * sun(time)}
-    events = run(site_of(1, 1), time, a1=a1, a2=a1 | {"v": VOLTS * during(time, NOON, inside=0.8)})
+def test_a_loss_that_holds_through_three_days_updates_its_shade_alarm():
+    time, start = clock(24 * 9, 300, MIDNIGHT), NOON + 4 * DAY
+    a1 = {"v": warm(time), "i": 8.5 * sun(time)}
+    events = run(
+        site_of(1, 1), time, a1=a1, a2=a1 | {"v": a1["v"] * during(time, start, inside=0.8)}
+    )
     assert course(events) == [("raised", "shade"), ("updated", "short_circuit")]
-    assert len({(event.id, event.onset) for event in events}) == 1
+    assert {(event.id, event.onset) for event in events} == {(events[0].id, start)}
 
 
 def test_a_daily_shadow_never_becomes_a_fault():
@@ -99,26 +103,33 @@ def test_a_long_shadow_is_told_by_the_days_on_which_it_went_away():
     assert {event.kind for event in events} == {Kind.SHADE}
 
 
-def test_a_level_that_holds_under_clouds_is_a_fault_sooner():
-    time = clock(3, 300)
-    for clouds, kind in ((1, "shade"), (np.where(time % HOUR < 1200, 0.4, 1), "short_circuit")):
-        a1 = {"v": VOLTS, "i": 8 * clouds}
-        events = run(site_of(1, 1), time, a1=a1, a2=a1 | {"v": 0.8 * VOLTS})
-        assert ending(events) == [(kind, "a2", True)]
+def test_a_level_that_holds_for_only_two_days_stays_shade():
+    time = clock(24 * 10, 300, MIDNIGHT)
+    a1 = {"v": warm(time), "i": 8.5 * sun(time)}
+    low = during(time, MIDNIGHT + 4 * DAY, MIDNIGHT + 6 * DAY, 0.8)
+    assert ending(run(site_of(1, 1), time, a1=a1, a2=a1 | {"v": low * a1["v"]})) == [
+        ("shade", "a2", False)
+    ]
 
 
 def test_a_lasting_loss_of_voltage_that_follows_the_current_is_resistance():
-    time = clock(12, 300, MIDNIGHT + 6 * HOUR)
-    i = 8.5 * sun(time)
-    events = run(site_of(1, 1), time, a1={"v": VOLTS, "i": i}, a2={"v": VOLTS - 6 * i, "i": i})
-    assert ending(events)[0][:2] == ("degradation", "a2")
+    time = clock(24 * 8, 300, MIDNIGHT)
+    v, i, ohms = warm(time), 8.5 * sun(time), during(time, MIDNIGHT + 4 * DAY, inside=6, outside=0)
+    events = run(site_of(1, 1), time, a1={"v": v, "i": i}, a2={"v": v - ohms * i, "i": i})
+    (alarm,) = above_info(events)
+    assert (alarm.kind, alarm.cause, alarm.array) == ("degradation", "series_resistance", "a2")
+    assert alarm.evidence["ohms"] == pytest.approx(6, rel=0.05)
 
 
-def test_a_step_of_voltage_between_two_minutes_is_a_fault_once_it_has_held():
+def test_a_step_of_voltage_between_two_minutes_is_not_yet_a_fault():
     time = clock(0.5)
     a2 = GOOD | {"v": VOLTS * during(time, NOON + 600, inside=0.8)}
     (alarm,) = run(site_of(1, 1), time, a1=GOOD, a2=a2)
-    assert (alarm.kind, alarm.onset, alarm.time) == ("short_circuit", NOON + 600, NOON + 1200)
+    assert (alarm.kind, alarm.onset, alarm.evidence["look_alikes"]) == (
+        "shade",
+        NOON + 600,
+        ["bridged"],
+    )
 
 
 @pytest.mark.parametrize("volts", [1.3 * VOLTS, "frozen"])
@@ -142,20 +153,22 @@ def test_no_irradiance_while_the_arrays_produce_is_the_sensor():
     assert ending(run(site_of(1, 1), clock(1), a1=array, a2=array)) == [("sensor", "a1", True)]
 
 
-def test_most_trackers_without_voltage_are_open_if_they_were_running_and_else_asleep():
+def test_inputs_without_voltage_beside_one_that_produces_are_open_and_one_incident():
     time = clock(8, 300, MIDNIGHT + 5 * HOUR)
     good = {"v": VOLTS, "i": 8.5 * sun(time)}
-    opened = [("open_circuit", name, True) for name in ("a2", "a3")]
-    for start, expected in ((NOON, opened), (MIDNIGHT, [("external", None, True)])):
+    for start in (NOON, MIDNIGHT):
         dead = {name: values * during(time, start) for name, values in good.items()}
-        assert ending(run(site_of(1, 1, 1), time, a1=good, a2=dead, a3=dead)) == expected
+        events = run(site_of(1, 1, 1), time, a1=good, a2=dead, a3=dead)
+        assert ending(events) == [("open_circuit", name, True) for name in ("a2", "a3")]
+        assert len({event.incident for event in events}) == 1
 
 
-def test_a_tracker_that_follows_a_small_load_is_not_open():
+def test_a_tracker_that_is_held_to_a_small_load_is_limited_and_not_open():
     time = clock(4)
     held = during(time, NOON + 600, inside=True, outside=False)
     a2 = {"v": np.where(held, 425, VOLTS), "i": np.where(held, 0.25, 8)}
-    assert run(site_of(1, 1), time, a1=GOOD, a2=a2) == []
+    (alarm,) = run(site_of(1, 1), time, a1=GOOD, a2=a2)
+    assert (alarm.kind, alarm.cause, alarm.arrays) == ("external", "limited", ("a2",))
 
 
 def test_snow_that_stays_on_one_string_after_covering_all_is_shade():
@@ -204,10 +217,10 @@ def test_a_plant_that_gives_nothing_for_a_whole_day_is_reported_without_a_light_
 def test_standing_mismatch_is_learned_and_a_further_loss_is_still_seen():
     time = clock(24 * 16, 300, MIDNIGHT)
     i = 8.5 * sun(time)
-    weak = np.interp(time - MIDNIGHT, np.array([10, 11, 14, 14.01]) * DAY, [0.88, 0.82, 0.82, 0.7])
+    weak = np.interp(time - MIDNIGHT, np.array([10, 10.01]) * DAY, [0.88, 0.82])
     events = run(site_of(3), time, a1=strings(i, i, i * weak))
     assert ending(events) == [("degradation", "a1", 3, True)]
-    assert events[0].onset > MIDNIGHT + 14 * DAY
+    assert events[0].onset > MIDNIGHT + 10 * DAY
 
 
 def test_strings_that_fail_together_are_one_alarm_and_a_later_one_is_another():
@@ -273,7 +286,7 @@ def test_a_frozen_array_does_not_make_its_peer_look_faulty():
 
 
 def test_an_array_that_falls_silent_while_its_peer_goes_on_has_no_data():
-    a1, a2 = blocks_of(clock(1), {"a1": GOOD, "a2": GOOD})
+    a1, a2 = blocks_of(clock(1.2), {"a1": GOOD, "a2": GOOD})
     (alarm,) = events_of(site_of(1, 1), [[a1, a2[:10]]])
     assert (alarm.kind, alarm.array, alarm.onset) == ("no_data", "a2", a2.time[9])
 

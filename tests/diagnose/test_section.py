@@ -121,11 +121,12 @@ def test_an_alarm_outlives_an_edit_of_the_site_file_unless_its_string_is_gone():
     live.stream(12, a1=ONE_OPEN, a2=ONE_OPEN)
     live.restart(site_of(4, 2, 3))
     live.stream(20, a1=strings(8, 8, 0, 8), a2=strings(8, 8), a3=GOOD)
-    assert len(live.events) == 2
+    assert [(e.state, e.array) for e in live.events[2:]] == [("cleared", "a2")]
+    assert live.events[2].evidence["reason"] == "site_changed"
     assert [alarm.id for alarm in live.state("a1").alarms] == [live.events[0].id]
     assert live.state("a2").state == "ok"
 
 
 def test_state_of_a_newer_format_is_refused_by_name():
-    with pytest.raises(InputError, match="format 2"):
-        Section(site_of(3), ["a1"], {"format": 2}, NOON, live=True, metrics=False)
+    with pytest.raises(InputError, match="format 3"):
+        Section(site_of(3), ["a1"], {"format": 3}, NOON, live=True, metrics=False)

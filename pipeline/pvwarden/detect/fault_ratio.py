@@ -15,6 +15,16 @@ def fault_ratios(values: Floats) -> Floats:
     return ratios
 
 
+def vfr(voltage: Floats, reference: Floats) -> Floats:
+    """The voltage fault ratio: an array's MPP voltage over a healthy array's, both in p.u."""
+    return voltage / reference
+
+
+def cfr(current: Floats, reference: Floats) -> Floats:
+    """The current fault ratio: an array's or a string's current over a healthy one's."""
+    return current / reference
+
+
 def vfr_limit(modules_per_string: int) -> float:
     """Below this, suspect a short: 0.68 of one module's share, the paper's 0.83 for four."""
     return 1 - 0.68 / modules_per_string

@@ -7,6 +7,16 @@ from pvwarden_edge.block import Floats
 Ratio = TypeVar("Ratio", float, Floats)
 
 
+def alpha(voltage: Floats, v_oc: Floats) -> Floats:
+    """A voltage over the open-circuit voltage that the present weather should give."""
+    return voltage / v_oc
+
+
+def beta(current: Floats, i_sc: Floats) -> Floats:
+    """A current over the short-circuit current that the present weather should give."""
+    return current / i_sc
+
+
 def short_circuit_limit(alpha_mpp: Ratio, modules_per_string: int) -> Ratio:
     """Voltage ratio of an array that has lost one module of a string (eq. 29)."""
     return alpha_mpp * (1 - 1 / modules_per_string)

@@ -1,226 +1,348 @@
-"""Every conclusion that the diagnosis can reach, with its kind and its sentence."""
+"""Every conclusion that the diagnosis can reach: its kind, cause, look-alikes and what to check."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from datetime import datetime, tzinfo
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pvwarden.events import Kind
-from pvwarden.words import listed
-from pvwarden_edge.times import CALENDAR_FROM
 
 
 class Cause(NamedTuple):
     kind: Kind
+    cause: str
+    """The word that events carry."""
+    look_alikes: tuple[str, ...]
+    """Other causes that the sensors cannot rule out."""
     what: str
-    """Follows the place. May name values of the evidence."""
+    """Follows the place in the alarm's sentence. It may name values of the evidence."""
     check: str
 
 
 _CABLES = "check its cables and junction boxes for damaged insulation"
 _CONTACTS = "check its fuse, connectors and isolator"
-_CHANNELS = {"v": "its voltage", "i": "its current", "p": "its power"}
 _HEAT = "look for hot connectors and terminals with a thermal camera"
-
-TESTED = "tested"
-"""A cause that is not in the table: the combiner box's verdict brings its own sentence."""
+_INVERTER = "check the inverter's log and its breakers"
+_MODULES = "look for dirt, damage and hot cells on its modules"
+_IN_AN_INSTANT = "went from {i_before:.1f} A to {i_after:z.1f} A in an instant"
 
 CAUSES = {
-    # From waveforms; the names are the patterns of detect.transient.
+    # From waveforms.
     "short": Cause(
         Kind.SHORT_CIRCUIT,
-        "went from {i_before:.1f} A to {i_after:z.1f} A in an instant, {resistance} short within "
-        "the string or to ground{or_contact}",
+        "bridged",
+        (),
+        _IN_AN_INSTANT + ", a low-resistance short within the string or to ground",
+        _CABLES,
+    ),
+    "resistive_short": Cause(
+        Kind.SHORT_CIRCUIT,
+        "bridged",
+        ("series_resistance",),
+        _IN_AN_INSTANT
+        + ", a resistive short within the string or to ground, or else a failing contact",
         _CABLES,
     ),
     "bridge": Cause(
         Kind.STRING_TO_STRING,
+        "cross_connected",
+        (),
         "are joined by {resistance} bridge, and string {losing} is losing its current into it",
         "check where their cables cross or share a tray",
     ),
-    "open": Cause(Kind.OPEN_CIRCUIT, "stopped carrying current while its peers produce", _CONTACTS),
     "contact": Cause(
         Kind.DEGRADATION,
-        "went from {i_before:.1f} A to {i_after:z.1f} A in an instant while its own voltage rose, "
-        "so there is added resistance between it and the busbar",
+        "series_resistance",
+        (),
+        _IN_AN_INSTANT
+        + " while its own voltage rose, so there is added resistance between it and the busbar",
         _HEAT,
-    ),
-    "open_or_short": Cause(
-        Kind.OPEN_CIRCUIT,
-        "lost the current of {strings_open} of {strings_total} strings, either open or cut off by "
-        "a short, which these sensors cannot tell apart",
-        "check the string fuses and connectors, then each string's open-circuit voltage",
     ),
     "pole": Cause(
         Kind.POLE_TO_POLE,
+        "terminal_short",
+        (),
         "has {resistance} short across its terminals, which its strings go on feeding",
         "check the combiner, its surge arresters and the main DC cables",
     ),
     "short_or_pole": Cause(
         Kind.SHORT_CIRCUIT,
-        "went from {i_before:.1f} A to {i_after:z.1f} A in an instant, a short in one of its "
-        "strings or a resistive one across its terminals",
+        "bridged",
+        ("terminal_short",),
+        _IN_AN_INSTANT + ", a short in one of its strings or a resistive one across its terminals",
         "compare the strings' currents and check the cables for damaged insulation",
     ),
     "bus_collapse": Cause(
         Kind.EXTERNAL,
+        "bus_fault",
+        (),
         "lost its voltage at once, so the fault is on the bus or the grid and in no array",
         "check the inverter's log and the bus cables",
     ),
-    # From readings.
+    # Outages.
+    "open": Cause(
+        Kind.OPEN_CIRCUIT, "open", (), "carries no current while its peers produce", _CONTACTS
+    ),
+    "open_or_shorted": Cause(
+        Kind.OPEN_CIRCUIT,
+        "open",
+        ("bridged",),
+        "carries no current, either open or cut off by a short, which these sensors cannot "
+        "tell apart",
+        "check its fuse and connectors, then its open-circuit voltage",
+    ),
+    "open_or_short": Cause(
+        Kind.OPEN_CIRCUIT,
+        "open",
+        ("bridged",),
+        "lost the current of {strings_open} of {strings_total} strings, either open or cut off by "
+        "a short, which these sensors cannot tell apart",
+        "check the string fuses and connectors, then each string's open-circuit voltage",
+    ),
     "dead": Cause(
         Kind.OPEN_CIRCUIT,
+        "open",
+        (),
         "has neither voltage nor current in good light, so its circuit is open",
         _CONTACTS,
     ),
     "idle": Cause(
         Kind.OPEN_CIRCUIT,
-        "has voltage but no current while its peers produce, so either its circuit is open "
-        "beyond the sensor or its tracker has stopped",
+        "open",
+        ("stopped",),
+        "gives no current while the others on its bus produce, so either its circuit is open "
+        "beyond the sensor or its MPPT input has stopped",
         "check the inverter's log, then the fuse and isolator",
     ),
-    "bus_down": Cause(
+    "bus_stopped": Cause(
         Kind.EXTERNAL,
-        "takes no power from several or all of its arrays in good light, so an inverter, the bus "
-        "or the grid is down, unless snow covers them",
-        "check the inverter's log and its breakers",
+        "stopped",
+        ("open",),
+        "takes no power from {arrays} in daylight, so an inverter has stopped or the grid is down",
+        _INVERTER,
     ),
     "no_output": Cause(
         Kind.EXTERNAL,
-        "has taken no power for a whole day, so an inverter or the grid is down, unless snow "
-        "covers the arrays",
-        "check the inverter's log and its breakers",
+        "stopped",
+        ("open", "shade"),
+        "has taken no power from {arrays} for a whole day, so an inverter has stopped or the grid "
+        "is down, unless snow covers the modules",
+        _INVERTER,
+    ),
+    "late_start": Cause(
+        Kind.EXTERNAL,
+        "late_start",
+        ("insulation",),
+        "has left {arrays} waiting until the sun was high on {times} mornings of a week",
+        "check the inverter's log for insulation errors, and look for damp connectors",
+    ),
+    "limited": Cause(
+        Kind.EXTERNAL,
+        "limited",
+        (),
+        "holds {arrays} at {i_ratio:.0%} of the others' current and a raised voltage, so an "
+        "inverter is limiting its power",
+        "check the inverter's power limit, its temperature and its fans",
+    ),
+    "intermittent": Cause(
+        Kind.OPEN_CIRCUIT,
+        "intermittent",
+        (),
+        "keeps falling to {i_ratio:.0%} of its current and coming back, as with a loose contact",
+        "check its connectors, branch joints and fuse holders",
+    ),
+    "bus_intermittent": Cause(
+        Kind.EXTERNAL,
+        "intermittent",
+        ("stopped",),
+        "keeps dropping {arrays} and taking them back, so an inverter keeps tripping",
+        "check the inverter's log and the grid voltage",
+    ),
+    "backfeed": Cause(
+        Kind.SHORT_CIRCUIT,
+        "backfeed",
+        (),
+        "draws current from its neighbours, so some of its modules are bridged or missing",
+        _CABLES,
     ),
     "reversed": Cause(
         Kind.SHORT_CIRCUIT,
-        "draws current from its neighbours, so some of its modules are bridged by a "
-        "low-resistance short",
-        _CABLES,
+        "backfeed",
+        ("terminal_short",),
+        "drives its current backwards with no voltage, so it is most likely plugged in the wrong "
+        "way round and shorted by the inverter",
+        "have its polarity checked, and do not unplug it while current flows",
+    ),
+    "terminals": Cause(
+        Kind.POLE_TO_POLE,
+        "terminal_short",
+        (),
+        "gives its short-circuit current with no voltage, so there is a short across its terminals",
+        "check the combiner, its surge arresters and the main DC cables",
     ),
     "sagged": Cause(
         Kind.SHORT_CIRCUIT,
-        "has too little voltage to open its blocking diode, so some of its modules are bridged "
-        "by a low-resistance short",
+        "bridged",
+        (),
+        "has too little voltage to open its blocking diode, so some of its modules are bridged",
         _CABLES,
     ),
+    # Partial losses.
     "bridged_modules": Cause(
         Kind.SHORT_CIRCUIT,
-        "runs at {v_ratio:.0%} of its voltage with normal current, as with {modules} bridged by "
-        "a low-resistance short or failed bypass diodes{or_cover}",
+        "bridged",
+        (),
+        "fell to {v_ratio:.1%} of its voltage with normal current, as with {modules} bridged by a "
+        "short or by failed bypass diodes",
         _CABLES,
+    ),
+    "bridged_cells": Cause(
+        Kind.DEGRADATION,
+        "bridged",
+        ("shade",),
+        "runs at {v_ratio:.1%} of its voltage in any light, as with {modules} bridged by a failed "
+        "bypass diode or covered for good",
+        "look for hot junction boxes and evenly warm cells with a thermal camera",
     ),
     "resistance": Cause(
         Kind.DEGRADATION,
-        "runs at {v_ratio:.0%} of its voltage and {i_ratio:.0%} of its current, as with about "
-        "{ohms:.1f} Ω of added series resistance{or_short}{or_cover}",
+        "series_resistance",
+        ("bridged",),
+        "runs at {v_ratio:.1%} of its voltage, as with about {ohms:.1f} Ω of added series "
+        "resistance",
         _HEAT,
     ),
-    "string_step": Cause(
-        Kind.SHORT_CIRCUIT,
-        "fell to {i_ratio:.0%} of its peers' current at once and stays there, from bridged "
-        "modules, a resistive short or a failing contact",
-        _CABLES + ", and its connectors",
-    ),
-    "string_weak": Cause(
+    "low_current": Cause(
         Kind.DEGRADATION,
-        "holds at {i_ratio:.0%} of its peers' current, from added series resistance, a bridged "
-        "module{or_cover}",
-        _HEAT,
+        "low_current",
+        ("shade", "series_resistance", "bridged"),
+        "gives {i_ratio:.1%} of its current, from dirt, a damaged module or a poor contact",
+        _MODULES,
     ),
-    "shade": Cause(
+    "low_voltage": Cause(
+        Kind.DEGRADATION,
+        "low_voltage",
+        ("bridged", "decline"),
+        "runs at {v_ratio:.1%} of the voltage that the site file leads one to expect",
+        "check the number of modules in the site file, then the string's open-circuit voltage",
+    ),
+    "voltage_decline": Cause(
+        Kind.DEGRADATION,
+        "decline",
+        ("bridged", "series_resistance"),
+        "has crept down to {v_ratio:.1%} of its voltage, from ageing, PID or corroding contacts",
+        "have its I-V curve measured, and look for hot spots with a thermal camera",
+    ),
+    "current_decline": Cause(
+        Kind.DEGRADATION,
+        "decline",
+        ("shade", "low_current"),
+        "has crept down to {i_ratio:.1%} of its current, from dirt, growing plants, PID or ageing",
+        _MODULES,
+    ),
+    "shaded": Cause(
         Kind.SHADE,
+        "shade",
+        (),
         "gives {level:.0%} of what it should, most likely from shade or snow",
-        "it becomes a fault if it holds level through changes of light",
+        "it becomes a fault if it lasts through whole sunny days",
     ),
     "shade_or_bridge": Cause(
         Kind.SHADE,
-        "runs at {v_ratio:.0%} of its voltage, from shade or snow on some modules, or else from "
-        "bridged ones",
-        "it becomes a fault if it holds level through changes of light",
+        "shade",
+        ("bridged",),
+        "runs at {v_ratio:.0%} of its voltage, from shade or snow on some modules, or else "
+        "from bridged ones",
+        "it becomes a fault if it lasts through whole sunny days",
     ),
     "suspected": Cause(
         Kind.SHADE,
+        "shade",
+        ("bridged", "open"),
         "falls short of what it should give, from shade or from a fault",
         "it is being tested to tell which",
     ),
     # About the data.
     "implausible": Cause(
         Kind.SENSOR,
+        "implausible",
+        (),
         "reports {value} for {channel}, which cannot be true",
         "check that sensor, its wiring and its scale in the site file",
     ),
+    "contradicted": Cause(
+        Kind.SENSOR,
+        "implausible",
+        (),
+        "reports {value} for {channel}, which its own voltage and current contradict",
+        "check that the sensor is fixed, clean and connected",
+    ),
     "no_voltage": Cause(
         Kind.SENSOR,
+        "implausible",
+        ("terminal_short",),
         "reads no voltage while its current flows, from a failed sensor or else a short beyond it",
         "check the voltage sensor and its fuse, then the main DC cables",
     ),
     "frozen": Cause(
         Kind.SENSOR,
+        "frozen",
+        (),
         "repeats the same value for {channel} in daylight",
         "check the sensor and the logger",
     ),
-    "missing": Cause(Kind.SENSOR, "no longer reports {channel}", "check that sensor and its cable"),
+    "missing": Cause(
+        Kind.SENSOR, "missing", (), "no longer reports {channel}", "check that sensor and its cable"
+    ),
     "backwards": Cause(
         Kind.SENSOR,
+        "implausible",
+        ("backfeed",),
         "reads the negative of its peers' current, so its sensor is most likely fitted backwards",
         "check that, and then the string for a short",
     ),
     "unbalanced": Cause(
         Kind.SENSOR,
+        "unbalanced",
+        ("terminal_short",),
         "reads {level:.0%} of the sum of its strings' currents, from a faulty sensor or, if "
         "lower, a resistive short across its terminals",
         "compare the sensors with a clamp meter",
     ),
     "clock": Cause(
         Kind.SENSOR,
-        "has a clock that stepped back by {step_s:.0f} s, and its readings are left out until it "
-        "catches up",
+        "clock",
+        (),
+        "has a clock that stepped back by {step_s:.0f} s, and its readings are left out until "
+        "it catches up",
         "give the sender a clock battery or a time server",
     ),
     "silent": Cause(
-        Kind.NO_DATA, "has sent no values", "check the agent, its devices and the network"
+        Kind.NO_DATA,
+        "silent",
+        (),
+        "has sent no values",
+        "check the agent, its devices and the network",
     ),
 }
 
-
-def sentence(
-    cause: str, place: str, strings: Sequence[int], since: str, evidence: Mapping[str, Any]
-) -> str:
-    """Where, what, since when and what to check."""
-    kind, what, check = CAUSES[cause]
-    numbers = listed([str(string) for string in strings], most=8) if strings else ""
-    if kind is Kind.EXTERNAL:
-        where = f"Bus {place}"
-    elif len(strings) > 1 and cause != "bridge":
-        where = f"Each of strings {numbers} of array {place}"
-    elif strings:
-        where = f"String{'s' if len(strings) > 1 else ''} {numbers} of array {place}"
-    else:
-        where = f"Array {place}"
-    if cause == "dead" and strings:
-        what = "carries no current while its peers produce, so its circuit is open"
-    if cause == "open_or_short" and strings:
-        what = "carries no current, either open or cut off by a short, which these sensors cannot "
-        what += "tell apart"
-    return f"{where} {what.format_map(_words(evidence))} (since {since}); {check}."
+GIVEN = {
+    Kind.SHORT_CIRCUIT: Cause(Kind.SHORT_CIRCUIT, "bridged", (), "", _CABLES),
+    Kind.STRING_TO_STRING: Cause(Kind.STRING_TO_STRING, "cross_connected", (), "", _CABLES),
+    Kind.POLE_TO_POLE: Cause(Kind.POLE_TO_POLE, "terminal_short", (), "", _CABLES),
+    Kind.OPEN_CIRCUIT: Cause(
+        Kind.OPEN_CIRCUIT, "open", (), "", "check the string fuses and connectors"
+    ),
+    Kind.DEGRADATION: Cause(
+        Kind.DEGRADATION, "low_current", (), "", "look at its modules and their junction boxes"
+    ),
+    Kind.EXTERNAL: Cause(Kind.EXTERNAL, "stopped", (), "", _INVERTER),
+    Kind.SENSOR: Cause(Kind.SENSOR, "implausible", (), "", "check the sensors"),
+    Kind.NO_DATA: Cause(Kind.NO_DATA, "silent", (), "", "check the agent"),
+    Kind.SHADE: Cause(Kind.SHADE, "shade", (), "", "look for what covers the modules"),
+}
+"""For conclusions that bring their own sentence, such as a combiner box's verdict. Their
+signature is the name of the kind."""
 
 
-def moment(time: float, zone: tzinfo) -> str:
-    if time < CALENDAR_FROM:
-        return f"{time:.6g} s into the recording"
-    return f"{datetime.fromtimestamp(time, zone):%Y-%m-%d %H:%M:%S %Z}"
-
-
-def _words(evidence: Mapping[str, Any]) -> dict[str, Any]:
-    solid = evidence.get("trajectory_state", 1) % 2 == 1
-    bridged, total = evidence.get("modules_bridged"), evidence.get("modules_total")
-    return {
-        **evidence,
-        "channel": _CHANNELS.get(evidence.get("channel", ""), evidence.get("channel")),
-        "resistance": "a low-resistance" if solid else "a resistive",
-        "or_contact": "" if solid else ", or else a failing contact",
-        "or_cover": "" if evidence.get("sudden") else ", or else dirt, snow or a fixed shadow",
-        "or_short": ", or a short in one string" if evidence.get("strings_total", 1) > 1 else "",
-        "modules": f"about {bridged} of {total} modules" if bridged else "some modules",
-    }
+def cause_of(signature: str) -> Cause:
+    return CAUSES.get(signature) or GIVEN[Kind(signature)]

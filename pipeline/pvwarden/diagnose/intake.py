@@ -11,38 +11,26 @@ import numpy as np
 from pvwarden.detect.peers import middle
 from pvwarden.detect.transient import judge
 from pvwarden.diagnose.cadence import Cadence
-from pvwarden.diagnose.quality import Quality
-from pvwarden.diagnose.ratios import Ratios
+from pvwarden.diagnose.operation import NO_VOLTS
+from pvwarden.diagnose.quality import Quality, channel_number
 from pvwarden.diagnose.rows import Report, Rows, join_rows
-from pvwarden.diagnose.saved import FORMAT, check_format
-from pvwarden.diagnose.symptoms import NO_VOLTS
 from pvwarden.events import Farewell
+from pvwarden.state.plain import check_format
 from pvwarden_edge.block import Block, Floats, join
 from pvwarden_edge.channels import ARRAY_CHANNELS, is_channel, string_channel
 from pvwarden_edge.seconds import Seconds
 from pvwarden_edge.site import ArraySpec
 from pvwarden_edge.trigger import Trigger
 
-
-def channel_number(channel: str) -> int:
-    """A number for a column to carry, which `channel_name` turns back."""
-    if string := string_channel(channel):
-        return len(ARRAY_CHANNELS) + 2 * string[0] + (string[1] == "i")
-    return ARRAY_CHANNELS.index(channel)
-
-
-def channel_name(number: int) -> str:
-    string, quantity = divmod(number - len(ARRAY_CHANNELS), 2)
-    return f"s{string}.{'vi'[quantity]}" if string > 0 else ARRAY_CHANNELS[number]
+FORMAT = 1
 
 
 class Intake:
     def __init__(self, spec: ArraySpec, saved: dict[str, Any] | None = None) -> None:
-        saved = check_format(saved)
+        saved = check_format(saved, FORMAT)
         self._spec = spec
         self._trigger = Trigger(spec)
         self._cadence = Cadence(saved.get("cadence"))
-        self._ratios = Ratios(spec, saved.get("ratios"))
         self._last_burst: float = saved.get("last_burst", -np.inf)
         channels = tuple(saved.get("channels", ["v", "i"]))
         known = tuple(name for name in channels if is_channel(name, spec.strings))
@@ -54,7 +42,6 @@ class Intake:
             "format": FORMAT,
             "channels": list(self._channels),
             "cadence": self._cadence.snapshot(),
-            "ratios": self._ratios.snapshot(),
             "seconds": self._seconds.snapshot(),
             "quality": self._quality.snapshot(),
             "last_burst": self._last_burst,
@@ -125,7 +112,7 @@ class Intake:
         values[:, self._places[block.channels]] = block.values
         if "p" in block.channels:
             v, i, p = (values[:, self._own[name]] for name in "vip")
-            from_power = np.where(v > NO_VOLTS, p / v, np.where(p == 0, 0, np.nan))
+            from_power = np.where(v > NO_VOLTS, p / v, np.where((p == 0) & (v == v), 0, np.nan))
             np.copyto(i, from_power, where=np.isnan(i))
         return values
 
@@ -141,11 +128,9 @@ class Intake:
         if flaws := self._quality.check(time, values, columns["gap"] > columns["dt"]):
             worst = np.arange(len(time)), flaws.doubts.argmax(axis=1)
             columns |= {"doubt": flaws.doubts[worst], "doubt_channel": self._numbers[worst[1]]}
-            columns |= {"doubt_value": values[worst], "own_stale": flaws.stale.astype(float)}
-            columns["stale_sun"] = flaws.stale_sun.astype(float)
-            columns["stale_voltage"] = flaws.stale_voltage.astype(float)
+            columns |= {"doubt_value": values[worst], "stale": flaws.stale.astype(float)}
             values = np.where(flaws.withheld, np.nan, values)
-        columns |= {name: values[:, place] for name, place in self._own.items() if name != "p"}
+        columns |= {name: values[:, place] for name, place in self._own.items()}
         for name, (strings, places) in self._strings.items():
             columns[name] = np.full((len(time), self._spec.strings), np.nan)
             columns[name][:, strings] = values[:, places]
@@ -154,5 +139,4 @@ class Intake:
                 strings_own = columns[of_strings]
                 combined = strings_own.sum(axis=1) if own == "i" else middle(strings_own)[:, 0]
                 columns[own] = np.where(missing, combined, columns[own])
-        self._ratios.add(columns)
         return Rows(time, columns)

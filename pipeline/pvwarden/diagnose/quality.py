@@ -7,18 +7,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvwarden.diagnose.symptoms import BRIGHT
 from pvwarden_edge.block import Flags, Floats
-from pvwarden_edge.channels import quantity_of
+from pvwarden_edge.channels import ARRAY_CHANNELS, WEATHER, quantity_of, string_channel
 from pvwarden_edge.site import ArraySpec
 
 _WEATHER_RANGE = {"irradiance": (-50, 2000), "module_temp": (-60, 110)}
 _MAX_VOLTS, _MAX_STRING_AMPERES = 2000.0, 200.0
 """Where there is no datasheet. Plants go up to 1500 V."""
-_SUNLESS = 10.0
-"""W/m². Not even a shaded sensor reads less while its array is in bright light."""
-_ALONE = 4
+_FLOWING = 0.07
+"""p.u. A smaller current may stand still, as a coarse sensor's does on a dark day."""
+_ALONE = 8
 """One coarse or clipped channel may repeat this many times as long as all of them together."""
+
+
+def channel_number(channel: str) -> int:
+    """A number for a column to carry, which `channel_name` turns back."""
+    if string := string_channel(channel):
+        return len(ARRAY_CHANNELS) + 2 * string[0] + (string[1] == "i")
+    return ARRAY_CHANNELS.index(channel)
+
+
+def channel_name(number: int) -> str:
+    string, quantity = divmod(number - len(ARRAY_CHANNELS), 2)
+    return f"s{string}.{'vi'[quantity]}" if string > 0 else ARRAY_CHANNELS[number]
+
+
+WEATHER_NUMBERS = [channel_number(name) for name in WEATHER]
 
 
 class Doubt(IntEnum):
@@ -34,19 +48,19 @@ class Flaws(NamedTuple):
     withheld: Flags
     """The values not to use."""
     stale: Flags
-    """The rows whose values have all begun to repeat; those whose irradiance has; whose voltage."""
-    stale_sun: Flags
-    stale_voltage: Flags
+    """The rows whose values have all begun to repeat."""
 
 
 def _range(channel: str, spec: ArraySpec) -> tuple[float, float]:
     module = spec.module
     volts = _MAX_VOLTS
     if module and spec.modules_per_string:
-        volts = 1.4 * module.v_oc * spec.modules_per_string
-    amperes = 2 * module.i_sc if module else _MAX_STRING_AMPERES
+        # Optimisers, and strings that the site file has not been told of, stay within these.
+        volts = _MAX_VOLTS if spec.optimisers else 2.2 * module.v_oc * spec.modules_per_string
+    amperes = 3.3 * module.i_sc if module else _MAX_STRING_AMPERES
     if channel == "i":
-        return -0.1 * spec.rated_current * spec.strings, amperes * spec.strings
+        # A string that is plugged in backwards drives its short-circuit current the wrong way.
+        return -1.5 * spec.rated_current * spec.strings, amperes * spec.strings
     quantity = quantity_of(channel)
     # A faulty string can take all that its neighbours give.
     ranges = {"v": (-0.15 * volts, volts), "i": (-amperes * spec.strings, amperes)}
@@ -64,11 +78,10 @@ class Quality:
         quantity = np.array([quantity_of(name) for name in channels])
         self._current = quantity == "i"
         self._electrical = self._current | (quantity == "v")
-        self._voltage = np.array(channels) == "v"
         self._irradiance = quantity == "irradiance"
         strings = np.array([spec.strings if name == "i" else 1 for name in channels])
         rated = np.where(self._current, spec.rated_current * strings, np.inf)
-        self._flowing, self._bright = spec.limits.min_light * rated, BRIGHT * rated
+        self._flowing, self._lit = _FLOWING * rated, spec.limits.min_light * rated
         width = len(channels)
         self._last = np.array(saved["last"]) if saved else np.full(width, np.nan)
         self._changed = np.array(saved["changed"]) if saved else np.full(width, -np.inf)
@@ -82,9 +95,6 @@ class Quality:
         """None if there are none."""
         absent = np.isnan(values)
         implausible = (values < self._low) | (values > self._high)
-        if (sunless := self._irradiance & (values < _SUNLESS)).any():
-            bright = ((values > self._bright) & ~implausible).any(axis=1, keepdims=True)
-            implausible |= sunless & bright
         age = self._age(time, values, after_gap)
         if self._seen.all() and not (absent | implausible | (age >= self._frozen_s / 3)).any():
             return None
@@ -95,10 +105,9 @@ class Quality:
         doubts[absent & seen & self._electrical] = Doubt.MISSING
         doubts[(together >= self._frozen_s) | (alone >= _ALONE * self._frozen_s)] = Doubt.FROZEN
         doubts[implausible] = Doubt.IMPLAUSIBLE
-        still = (values > 50) & (age >= self._frozen_s / 3)
-        sun, voltage = ((still & of).max(axis=1) for of in (self._irradiance, self._voltage))
+        stuck |= self._irradiance & (values > 50) & (age >= self._frozen_s / 3)
         stale = together.max(axis=1) >= self._frozen_s / 3
-        return Flaws(doubts, implausible | stuck, stale, sun, voltage)
+        return Flaws(doubts, implausible | stuck, stale)
 
     def _age(self, time: Floats, values: Floats, after_gap: Flags) -> Floats:
         """Seconds since each channel last changed."""
@@ -115,7 +124,7 @@ class Quality:
         flowing = np.abs(values) > self._flowing
         lit = flowing.any(axis=1, keepdims=True)
         all_still = age.min(axis=1, keepdims=True, where=present, initial=np.inf)
-        alone = np.where(flowing, age, 0)
+        alone = np.where(np.abs(values) > self._lit, age, 0)
         moves = (age < alone.max(axis=1, keepdims=True) / 2) & ~self._current & present
         stuck = (alone >= self._frozen_s) & moves.any(axis=1, keepdims=True)
         return np.where(lit & present, all_still, 0), alone, stuck

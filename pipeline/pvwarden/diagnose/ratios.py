@@ -1,121 +1,156 @@
-"""An array against its datasheet, and its strings against one another."""
+"""Each array against its peers (VFR, CFR) and its datasheet (α, β); each string against its own."""
 
 from __future__ import annotations
 
-import math
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from pvwarden.detect import wavelet
-from pvwarden.detect.datasheet import expected
+from pvwarden.detect import fault_ratio, mpp_ratio
+from pvwarden.detect.datasheet import Expected, expected
 from pvwarden.detect.peers import others
-from pvwarden_edge.block import Floats
-from pvwarden_edge.site import ArraySpec
+from pvwarden.diagnose.baseline import Usual
+from pvwarden.diagnose.layout import Layout
+from pvwarden.diagnose.operation import BRIGHT, DIM, Operation
+from pvwarden.diagnose.readings import Readings
+from pvwarden.diagnose.running import blank
+from pvwarden_edge.block import Flags, Floats
 
 _DIMMEST = 0.02
 """Share of full sun below which a datasheet says nothing."""
-_LEARNING_S = 4 * 3600.0
-"""Good light over which an array with no datasheet learns its usual voltage."""
-WAVELETS = ("alpha_energy", "beta_energy", "alpha_deviation", "beta_deviation")
+_CONTRADICTS = 0.12
+"""Voltage by which a thermometer must be out. That takes some 30 K."""
 
 
+@dataclass(frozen=True, slots=True)
 class Ratios:
-    """Adds these columns, where their inputs exist:
+    """Tables of [time, array], or of [time, unit] where it says so. 1 is as usual."""
 
-    `current`, `string_share`, `string_light`: p.u., each string over its peers, and those peers.
-    `output`: the p.u. current of the array's healthy strings. `balance`: array over their sum.
-    `voltage`: over the rated or usual one. `scaled`: 1 once that can be compared with peers'.
-    `sheet_v`, `sheet_i`: over the datasheet's; `sheet_slack`: what an unknown heat may explain.
-    `alpha`, `beta`, their healthy values `alpha_mpp`, `beta_mpp`, and the WAVELETS.
-    """
+    vfr: Floats
+    cfr: Floats
+    """By unit."""
+    light: Floats
+    """By unit: for a string, the current of its peers."""
+    judged: Flags
+    """By unit: fresh, in enough light, and neither limited nor under test."""
+    alpha: Floats
+    beta: Floats
+    alpha_mpp: Floats
+    beta_mpp: Floats
+    sheet_v: Floats
+    """α over its healthy value. With no thermometer, the modules are taken to be warm."""
+    sheet_i: Floats
+    """β over its healthy value, of a healthy string."""
+    wrong_thermometer: Flags
+    watts: Floats
+    """By unit."""
+    amperes: Floats
+    """By unit."""
+    shortfall_w: Floats
+    """By unit: what it gives less than its peers, or the irradiance, say that it should."""
+    dt: Floats
+    """By unit."""
 
-    def __init__(self, spec: ArraySpec, saved: dict[str, Any] | None = None) -> None:
-        self._spec = spec
-        saved = saved or {}
-        self._usual: list[float] = saved.get("usual", [math.nan, 0.0, 0.0])
-        """The voltage in use, the volt-seconds so far, and the seconds."""
-        self._history = np.array(saved.get("history", [[math.nan] * (wavelet.WINDOW - 1)] * 2))
 
-    def snapshot(self) -> dict[str, Any]:
-        return {"usual": list(self._usual), "history": self._history.tolist()}
+def ratios(readings: Readings, state: Operation, layout: Layout, usual: Usual) -> Ratios:
+    arrays, of_string, v = layout.arrays, layout.string_arrays, readings.v
+    current = state.current / usual.gain[:arrays]
+    peers = layout.groups.apply(others, np.where(state.tracking, current, np.nan))
+    peers[~(peers > DIM) | (peers < state.irradiance / 4)] = np.nan
+    voltage = np.where(layout.optimisers, np.nan, v / state.nominal)
+    # Shade lifts an array's voltage, so only those with the full current are a reference.
+    full = state.tracking & (current > np.fmax(0.87 * peers, DIM))
+    reference = layout.groups.apply(others, np.where(full, voltage, np.nan))
+    any_peer = layout.groups.apply(
+        others, np.where(state.tracking & (current > DIM), voltage, np.nan)
+    )
+    vfr = fault_ratio.vfr(voltage, np.where(np.isnan(reference), any_peer, reference))
+    cfr = fault_ratio.cfr(current, peers)
 
-    def add(self, columns: dict[str, Floats]) -> None:
-        spec = self._spec
-        columns["output"] = columns["current"] = columns["i"] / (spec.rated_current * spec.strings)
-        if "string_i" in columns and spec.strings > 1:
-            self._strings(columns)
-        if spec.rated_voltage:
-            columns["voltage"] = columns["v"] / spec.rated_voltage
-            self._datasheet(columns)
-        else:
-            self._own_voltage(columns)
+    sheet, wrong_thermometer = _datasheet(readings, state, layout, vfr)
+    alpha = mpp_ratio.alpha(np.where(layout.optimisers, np.nan, v), sheet.v_oc)
+    i_sc = np.where(np.isnan(state.irradiance), np.nan, sheet.i_sc)
+    beta_mpp = sheet.i_mp / i_sc
+    sheet_i = mpp_ratio.beta(state.current * layout.rated_current[:arrays], i_sc) / beta_mpp
+    alpha_mpp = sheet.v_mp / sheet.v_oc
 
-    def _strings(self, columns: dict[str, Floats]) -> None:
-        currents = columns["string_i"] / self._spec.rated_current
-        peers = columns["string_light"] = others(currents)
-        columns["string_share"] = currents / np.where(peers > _DIMMEST, peers, np.nan)
-        # What the array would give if its failing strings were like the rest.
-        failing = columns["string_share"] < 1 - self._spec.limits.current_drop
-        sound = ~(failing | np.isnan(currents))
-        count = sound.sum(axis=1)
-        mean = np.where(sound, currents, 0).sum(axis=1) / np.maximum(count, 1)
-        complete = count + failing.sum(axis=1) == self._spec.strings
-        columns["output"] = np.where(
-            complete | np.isnan(columns["current"]) & (count > 0),
-            mean,
-            columns["current"] + np.where(failing, peers - currents, 0).mean(axis=1),
-        )
-        total = currents.mean(axis=1)
-        columns["balance"] = columns["current"] / np.where(total > _DIMMEST, total, np.nan)
+    amperes = np.where(
+        np.isnan(readings.i), state.current * layout.rated_current[:arrays], readings.i
+    )
+    watts = np.where(np.isnan(v), readings.p, v * amperes)
+    level = np.where(np.isnan(cfr), sheet_i / usual.beta, cfr) * np.where(vfr > 0, vfr, 1)
+    gives = np.where(np.isnan(v), watts, v * state.current * layout.rated_current[:arrays])
+    idle = state.stopped | state.collapsed | state.under_test | state.limited
+    idle |= (v < 0.7 * state.volts) & ~(vfr < 0.9)
+    sun = np.where(
+        state.producing & ~state.limited | state.collapsed,
+        np.fmax(state.sun, np.abs(current)),
+        state.sun,
+    )
+    could = sun * usual.gain[:arrays] * layout.rated_current[:arrays] * state.volts
+    shortfall = np.where(
+        idle, could - np.fmax(watts, 0), gives * np.nan_to_num(1 / level - 1, posinf=0)
+    )
+    shortfall -= np.where(~idle & (state.balance < -0.03), state.balance * gives, 0)
+    light = state.light
+    judged = readings.fresh & ~state.limited & ~state.under_test
 
-    def _datasheet(self, columns: dict[str, Floats]) -> None:
-        spec = self._spec
-        assert spec.module and spec.modules_per_string
-        measured = columns["irradiance"] / 1000 if "irradiance" in columns else None
-        sun = columns["output"]
-        if measured is not None:
-            sun = np.where(np.isnan(measured), sun, measured)
-        sun = np.where(sun > _DIMMEST, sun, np.nan)
-        # Without a sensor: modules on a mild day, and as the limit, on a roof in a heat wave.
-        celsius = 20 + 25 * sun
-        slack = -1.3 * spec.module.temp_coeff_v_oc / 100 * (15 + 10 * sun)
-        if "module_temp" in columns:
-            unknown = np.isnan(columns["module_temp"])
-            celsius, slack = np.where(unknown, celsius, columns["module_temp"]), slack * unknown
-        module = expected(spec.module, sun, celsius)
-        volts = columns["v"] / spec.modules_per_string
-        columns["sheet_v"], columns["sheet_slack"] = volts / module.v_mp, slack
-        if measured is None:
-            return
-        lit = np.where(measured > _DIMMEST, 1, np.nan)
-        if spec.one_orientation:
-            columns["sheet_i"] = lit * columns["output"] * spec.rated_current / module.i_mp
-        columns["alpha"] = lit * volts / module.v_oc
-        columns["beta"] = lit * columns["i"] / spec.strings / module.i_sc
-        columns["alpha_mpp"] = lit * module.v_mp / module.v_oc
-        columns["beta_mpp"] = lit * module.i_mp / module.i_sc
-        series = np.concatenate((self._history, (columns["alpha"], columns["beta"])), axis=1)
-        self._history = series[:, 1 - wavelet.WINDOW :].copy()
-        energy, deviation = wavelet.energy_and_deviation(series)
-        columns.update(zip(WAVELETS, (*energy, *deviation), strict=True))
+    if len(of_string):
+        strings = state.string_current / usual.gain[arrays:]
+        siblings = layout.siblings.apply(others, strings)
+        share = fault_ratio.cfr(strings, np.where(siblings > _DIMMEST, siblings, np.nan))
+        volts = np.where(v > 0, v, state.volts)[:, of_string]
+        scale = volts * layout.rated_current[arrays:] * usual.gain[arrays:]
+        cfr, light = np.hstack((cfr, share)), np.hstack((light, siblings))
+        watts = np.hstack((watts, readings.string_i * volts))
+        amperes = np.hstack((amperes, readings.string_i))
+        shortfall = np.hstack((shortfall, (siblings - strings) * scale))
+        judged = np.hstack((judged, (judged & ~state.collapsed)[:, of_string] & (share == share)))
+    return Ratios(
+        vfr=vfr,
+        cfr=cfr,
+        light=light,
+        judged=judged & (light >= layout.unit_limit("min_light")),
+        alpha=alpha,
+        beta=mpp_ratio.beta(amperes[:, :arrays], i_sc),
+        alpha_mpp=alpha_mpp,
+        beta_mpp=beta_mpp,
+        sheet_v=alpha / alpha_mpp,
+        sheet_i=sheet_i,
+        wrong_thermometer=wrong_thermometer,
+        watts=watts,
+        amperes=amperes,
+        shortfall_w=shortfall,
+        dt=readings.dt[:, layout.array_of],
+    )
 
-    def _own_voltage(self, columns: dict[str, Floats]) -> None:
-        """Until it is learned, the first voltage in good light stands for the usual one."""
-        usual, volt_seconds, seconds = self._usual
-        scale, scaled = np.full(len(columns["v"]), usual), np.ones(len(columns["v"]))
-        for row, (v, light, dt) in enumerate(
-            zip(columns["v"], columns["output"], columns["dt"], strict=True)
+
+def _datasheet(
+    readings: Readings, state: Operation, layout: Layout, vfr: Floats
+) -> tuple[Expected, Flags]:
+    """What each whole array should give, and where the voltage contradicts the thermometer."""
+    sun = np.where(np.isnan(state.irradiance), state.current, state.irradiance)
+    sun = np.where(sun > _DIMMEST, sun, np.nan)
+    assumed = 20 + 25 * sun
+    measured = readings.module_temp
+    sheet = _expected(layout, sun, np.where(np.isnan(measured), assumed, measured))
+    wrong = (np.abs(measured - assumed) > 30) & (state.current > 1.5 * BRIGHT) & state.tracking
+    if wrong.any():
+        instead = _expected(layout, sun, assumed)
+        error, error_instead = (np.abs(readings.v / s.v_mp - 1) for s in (sheet, instead))
+        wrong &= (error > error_instead + _CONTRADICTS) & ~(vfr < 0.93)
+        sheet = Expected(*np.where(wrong, instead, sheet))
+    return sheet, wrong
+
+
+def _expected(layout: Layout, sun: Floats, celsius: Floats) -> Expected:
+    """With no datasheet, only the current is known: it follows the sun."""
+    amperes = sun * layout.rated_current[: layout.arrays]
+    found = Expected(blank(*sun.shape), amperes, blank(*sun.shape), amperes.copy())
+    for module, columns, modules in layout.by_module:
+        one = expected(module, sun[:, columns], celsius[:, columns])
+        for whole, part, count in zip(
+            found, one, (modules, layout.strings[columns]) * 2, strict=True
         ):
-            if seconds >= _LEARNING_S:
-                scale[row:] = usual
-                break
-            if light >= self._spec.limits.min_light and v > 1:
-                volt_seconds, seconds = volt_seconds + float(v * dt), seconds + float(dt)
-                if seconds >= _LEARNING_S:
-                    usual = volt_seconds / seconds
-                elif math.isnan(usual):
-                    usual = float(v)
-            scale[row], scaled[row] = usual, 0
-        self._usual = [usual, volt_seconds, seconds]
-        columns["voltage"], columns["scaled"] = columns["v"] / scale, scaled
+            whole[:, columns] = part * count
+    return found

@@ -14,27 +14,20 @@ class Release:
     def __init__(self, arrays: Iterable[str], saved: dict[str, Any], deadline: float) -> None:
         """Rows that were waiting at the last snapshot wait until `deadline`."""
         known = saved.get("seconds", {})
-        self._seconds: dict[str, float] = {name: known.get(name, -math.inf) for name in arrays}
+        self.seconds: dict[str, float] = {name: known.get(name, -math.inf) for name in arrays}
         """The whole second of each array's latest row."""
         self._waiting: dict[str, deque[tuple[float, Rows]]] = {
             name: deque([(deadline, Rows.restore(rows))])
             for name, rows in saved.get("waiting", {}).items()
-            if name in self._seconds
+            if name in self.seconds
         }
-        self._released_to = -math.inf
-        self._fresh: set[str] = set()
 
     def snapshot(self) -> dict[str, Any]:
         waiting = {
             name: join_rows([rows for _, rows in parts]).snapshot()
             for name, parts in self._waiting.items()
         }
-        return {"seconds": dict(self._seconds), "waiting": waiting}
-
-    @property
-    def earliest(self) -> float:
-        """The time of the first row that waits."""
-        return min(map(self.oldest, self._waiting), default=math.inf)
+        return {"seconds": dict(self.seconds), "waiting": waiting}
 
     def oldest(self, array: str) -> float:
         """The time of the array's first row that still waits."""
@@ -43,32 +36,32 @@ class Release:
 
     def add(self, array: str, rows: Rows, deadline: float) -> None:
         self._waiting.setdefault(array, deque()).append((deadline, rows))
-        self._seconds[array] = float(rows.time[-1]) // 1
-        self._fresh.add(array)
+        self.seconds[array] = float(rows.time[-1]) // 1
 
     def watermark(self, absent: Collection[str]) -> float:
         """The second up to which all but the `absent` arrays have reported."""
         if not absent:
-            return min(self._seconds.values())
-        return min((s for name, s in self._seconds.items() if name not in absent), default=math.inf)
+            return min(self.seconds.values())
+        return min((s for name, s in self.seconds.items() if name not in absent), default=math.inf)
 
-    def take(self, second: float, now: float | None) -> dict[str, Rows]:
-        """The rows up to this second, and with a `now`, those whose patience has ended."""
-        unchanged = second <= self._released_to and now is None
-        names = [name for name in self._fresh if name in self._waiting]
-        self._released_to, self._fresh = second, set()
+    def overdue(self, now: float) -> float:
+        """The latest second of the rows whose deadline has passed."""
+        parts = (part for parts in self._waiting.values() for part in parts)
+        return max(
+            (rows.time[-1] // 1 for deadline, rows in parts if deadline <= now), default=-math.inf
+        )
+
+    def take(self, second: float) -> dict[str, Rows]:
+        """All rows up to this second."""
         released = {}
-        for name in names if unchanged else list(self._waiting):
-            parts, ready = self._waiting[name], []
-            while parts:
-                deadline, rows = parts[0]
-                if rows.time[-1] < second + 1 or (now is not None and deadline <= now):
-                    ready.append(parts.popleft()[1])
-                    continue
-                if count := int(rows.time.searchsorted(second + 1)):
-                    ready.append(rows.part(slice(count)))
-                    parts[0] = deadline, rows.part(slice(count, None))
-                break
+        for name, parts in list(self._waiting.items()):
+            ready = []
+            while parts and parts[0][1].time[0] < second + 1:
+                deadline, rows = parts.popleft()
+                count = int(rows.time.searchsorted(second + 1))
+                if count < len(rows):
+                    parts.appendleft((deadline, rows.part(slice(count, None))))
+                ready.append(rows.part(slice(count)) if count < len(rows) else rows)
             if not parts:
                 del self._waiting[name]
             if ready:

@@ -3,26 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from pvwarden.diagnose import rulings
-from pvwarden.diagnose.attendance import Attendance
-from pvwarden.diagnose.box_rulings import take_from_box
-from pvwarden.diagnose.bursts import Bursts
-from pvwarden.diagnose.coincidence import Seen
-from pvwarden.diagnose.desk import Desk
-from pvwarden.diagnose.references import References
+from pvwarden.alarms.figures import metrics
+from pvwarden.alarms.life_cycle import Alarms
+from pvwarden.alarms.records import Recorder
+from pvwarden.alarms.reporting import Reporting
+from pvwarden.diagnose.detectors import transient
+from pvwarden.diagnose.detectors.coincidence import Seen
+from pvwarden.diagnose.diagnosis import Judged, diagnose
+from pvwarden.diagnose.finding import MJ_PER_KWH, Finding
+from pvwarden.diagnose.layout import Layout, split_unit
+from pvwarden.diagnose.operation import BRIGHT
+from pvwarden.diagnose.readings import Alignment, Readings
 from pvwarden.diagnose.release import Release
-from pvwarden.diagnose.rows import Report, Rows
-from pvwarden.diagnose.saved import FORMAT, check_format
-from pvwarden.diagnose.watch import Watch
-from pvwarden.events import AlarmEvent, AlarmRequest
+from pvwarden.diagnose.rows import ClockStep, Report
+from pvwarden.diagnose.senders import Senders
+from pvwarden.events import AlarmEvent, AlarmRequest, Kind
+from pvwarden.state import sections as stored
 from pvwarden.switch_events import Suspicion, SwitchInput, Verdict
 from pvwarden.switching.policy import is_fresh
 from pvwarden.switching.switchboard import Switchboard
+from pvwarden.switching.verdicts import take_suspicion, take_verdict
 from pvwarden_edge.block import Block
 from pvwarden_edge.site import Site
 
@@ -31,6 +38,8 @@ PATIENCE_S, BACKLOG_PATIENCE_S = 2.0, 5.0
 _AHEAD_OF_ROWS_S = 4.0
 """A live transient does not wait for the readings of so many seconds before it."""
 _TICK_S = 0.5
+_MOST_CELLS = 250_000
+"""Of readings by units in one block, which keeps its tables in the processor's cache."""
 
 
 def sections(site: Site) -> dict[str, str]:
@@ -57,32 +66,34 @@ class Section:
         live: bool,
         metrics: bool,
     ) -> None:
-        saved = check_format(saved)
         specs = {name: site.specs[name] for name in sorted(arrays)}
         self._live, self._metrics, self._zone = live, metrics, site.zone
-        watches = saved.get("watches", {})
-        self._watches = {name: Watch(spec, watches.get(name)) for name, spec in specs.items()}
-        self._attendance = Attendance(self._watches, saved.get("attendance", {}), now)
-        self._references = References(specs, saved.get("references", {}))
+        self._layout = layout = Layout(list(specs.values()))
+        saved = stored.upgrade(saved, layout)
+        self._memory = stored.memory(saved, layout)
+        self._alarms = Alarms(site, stored.alarms(saved))
+        self._alignment = Alignment(layout, self._memory.held)
+        self._senders = Senders(layout, saved.get("attendance", {}), now)
         self._release = Release(specs, saved.get("release", {}), now + BACKLOG_PATIENCE_S)
-        self._bursts = Bursts(specs, saved.get("bursts", []), now)
-        self._desk = Desk(site, self._watches, saved.get("desk", {}))
+        self._bursts = transient.Bursts(specs, saved.get("bursts", []), now)
+        self._reporting = Reporting(layout, saved.get("latest", {}))
+        self._recorders = {name: Recorder(spec) for name, spec in specs.items()}
         buses = sorted({spec.bus for spec in specs.values()})
         self._board = Switchboard(site, buses, saved.get("switching", {})) if live else None
+        self._kinds = {id: alarm.event.kind for id, alarm in self._alarms.active.items()}
+        self._light = np.zeros(layout.arrays)
+        self._clock_steps: list[tuple[str, ClockStep]] = []
         self._tick_at = now
-        self._touched: set[str] = set()
         self._outputs: list[object] = []
+        self._end_what_is_gone(now)
 
     def snapshot(self) -> dict[str, Any]:
-        needed_from = min(self._release.watermark(self._attendance.absent), self._release.earliest)
         return {
-            "format": FORMAT,
-            "watches": {name: watch.snapshot() for name, watch in self._watches.items()},
-            "attendance": self._attendance.snapshot(),
-            "references": self._references.snapshot(needed_from),
+            **stored.snapshot(self._layout, self._memory, self._alarms),
+            "attendance": self._senders.snapshot(),
             "release": self._release.snapshot(),
             "bursts": self._bursts.snapshot(),
-            "desk": self._desk.snapshot(),
+            "latest": self._reporting.snapshot(),
             "switching": self._board.snapshot() if self._board else {},
         }
 
@@ -95,104 +106,217 @@ class Section:
     def step(
         self, items: Iterable[Report | AlarmRequest | SwitchInput], now: float
     ) -> list[object]:
-        outputs: list[object] = []
-        self._outputs = outputs
-        for item in items:
-            if isinstance(item, Report):
-                self._receive(item, now)
-            elif isinstance(item, AlarmRequest):
-                self._give(self._desk.announce(self._desk.book.request(item, now)), now)
-            elif self._board:
-                self._give(self._board.on_input(item, now), now)
-        ticks = now >= self._tick_at or not self._live
-        second = self._release.watermark(self._attendance.absent)
-        released = self._release.take(second, now if ticks else None)
-        samples = self._judge(released, self._bursts.take(self._attendance, now, self._is_due))
-        if ticks:
-            self._tick(now)
-        self._enter(samples, now)
+        with np.errstate(all="ignore"):
+            for item in items:
+                if isinstance(item, Report):
+                    self._receive(item, now)
+                elif isinstance(item, AlarmRequest):
+                    self._obey(item, now)
+                elif self._board:
+                    self._give(self._board.on_input(item, now), now)
+            self._judge(now)
+            if self._live and now >= self._tick_at:
+                self._tick(now)
         if self._board:
-            for array, rows in released.items():
-                self._give(self._board.on_rows(array, rows, now), now)
             self._give(self._board.on_tick(now), now)
-        outputs += self._desk.states(self._attendance.gone)
-        for array, rows in released.items():
-            if self._metrics:
-                outputs.append(self._desk.metrics(array, rows))
-            self._desk.forget_codes(array, float(rows.time[-1]))
+        outputs, self._outputs = self._outputs, []
+        if self._reporting.changed:
+            outputs += self._reporting.states(
+                self._alarms.current(), self._memory.losses, self._senders.gone
+            )
         return outputs
 
     def _receive(self, report: Report, now: float) -> None:
         array, rows = report.array, report.rows
-        self._attendance.note(report, now)
+        self._senders.note(report, now)
         if report.farewell:
-            self._desk.changed.add(array)
-        if report.clock_step:
-            self._watches[array].soundness.clock_stepped(*report.clock_step)
-            self._touched.add(array)
+            self._reporting.changed.add(array)
         if rows:
             if self._board and (masks := self._board.masks(array, rows.time)) is not None:
                 rows.columns["switched"] = np.fmax(rows["switched"], masks)
-            self._references.tracks[array].add(rows)
-            end = float(rows.time[-1])
-            patience = PATIENCE_S if is_fresh(end, now) else BACKLOG_PATIENCE_S
-            self._release.add(array, rows, now + patience if self._live else end + PATIENCE_S)
-        for transient, block in report.transients:
+            patience = PATIENCE_S if is_fresh(float(rows.time[-1]), now) else BACKLOG_PATIENCE_S
+            self._release.add(array, rows, now + patience)
+        if report.clock_step:
+            self._clock_steps.append((array, report.clock_step))
+        for found, block in report.transients:
             masks = self._board.masks(array, block.time) if self._board else None
             if masks is None or not masks.any():
-                self._bursts.add(array, transient, block, now if self._live else transient.time)
+                self._bursts.add(array, found, block, now if self._live else found.time)
+
+    def _obey(self, request: AlarmRequest, now: float) -> None:
+        if request.action != "relearn":
+            self._give(self._alarms.request(request, now), now)
+        elif (array := request.id) in self._recorders:
+            self._memory.relearn(self._layout.column[array], self._layout)
+            self._memory.calendar.learn_again()
+            self._reporting.latest[array]["relearned"] = now
+            self._reporting.changed.add(array)
+
+            def is_learned(finding: Finding) -> bool:
+                of_data = finding.source in ("silence", *self._memory.sensor.__dataclass_fields__)
+                return split_unit(finding.unit)[0] == array and not of_data
+
+            time = self._reporting.latest[array].get("time", now)
+            summary = f"{request.by or 'An operator'} has had array {array} learned anew."
+            self._give(
+                self._alarms.withdraw(
+                    is_learned, time, summary=summary, evidence={"reason": "relearned"}
+                ),
+                now,
+            )
+
+    def _end_what_is_gone(self, now: float) -> None:
+        summary = "The site file no longer has this array or string here."
+        news: dict[str, Any] = {"summary": summary, "evidence": {"reason": "site_changed"}}
+        self._give(
+            self._alarms.withdraw(lambda f: f.unit not in self._layout.column, -math.inf, **news),
+            now,
+        )
+
+    def _judge(self, now: float) -> None:
+        """Readings and transients, in order of time."""
+        second = self._release.watermark(self._senders.absent)
+        if not self._live:
+            second = max(second, (now - PATIENCE_S) // 1 if math.isfinite(now) else now)
+        elif now >= self._tick_at:
+            second = max(second, self._release.overdue(now))
+        released = self._release.take(second)
+        for array, rows in released.items():
+            self._recorders[array].note(rows)
+        table, start = self._alignment.table(released) if released else None, 0
+        size = max(_MOST_CELLS // len(self._layout.units), 64)
+        for time, take in (*self._interruptions(now), (math.inf, None)):
+            end = int(table.time.searchsorted(time, "right")) if table else 0
+            for first in range(start, end, size):
+                assert table
+                self._diagnose(table.part(slice(first, min(first + size, end))), now)
+            start = max(start, end)
+            if take:
+                take()
+
+    def _interruptions(self, now: float) -> list[tuple[float, Callable[[], None]]]:
+        """What has happened between the readings, by time."""
+        due = sorted(self._bursts.take(self._senders, now, self._is_due), key=_decided)
+        found: list[tuple[float, Callable[[], None]]] = [
+            (time, partial(self._take_transients, list(group), now))
+            for time, group in groupby(due, _decided)
+        ]
+        found += [
+            (step.time, partial(self._take_clock_step, array, step, now))
+            for array, step in self._clock_steps
+        ]
+        self._clock_steps.clear()
+        return sorted(found, key=lambda interruption: interruption[0])
+
+    def _take_clock_step(self, array: str, step: ClockStep, now: float) -> None:
+        self._enter(self._memory.sensor.clock_stepped(self._layout, array, step), now)
+
+    def _take_transients(self, together: list[Seen], now: float) -> None:
+        """A collapse of the bus is one event, however many arrays saw it."""
+        of_bus = all(seen.cause == "bus_collapse" for seen in together)
+        for part in [together] if of_bus else [[seen] for seen in together]:
+            recovery, standing = self._memory.recovery, self._alarms.findings
+            findings = [
+                f
+                for s in part
+                for f in transient.findings(s, standing(s.array), recovery, self._layout)
+            ]
+            self._enter(findings, now, part[0].samples)
 
     def _is_due(self, seen: Seen) -> bool:
         lead = _AHEAD_OF_ROWS_S if self._live else 0.0
         return self._release.oldest(seen.array) > seen.transient.time - lead
 
-    def _judge(self, released: dict[str, Rows], due: list[Seen]) -> dict[tuple[str, float], Block]:
-        """Readings and transients, in each array's order of time. Gives the transients' samples."""
-        if released:
-            self._references.add(released)
-        for array in released.keys() | {seen.array for seen in due}:
-            watch, rows = self._watches[array], released.get(array)
-            transients = [(seen.cause, seen.transient) for seen in due if seen.array == array]
-            with np.errstate(all="ignore"):
-                rulings.in_order(watch, rows, transients)
-            self._touched.add(array)
-            if rows:
-                self._desk.note(array, rows)
-        if released:
-            needed = self._release.earliest
-            for array in released:
-                self._references.tracks[array].thin(needed)
-        return {(seen.array, seen.transient.time): seen.samples for seen in due if seen.samples}
+    def _diagnose(self, table: Readings, now: float) -> None:
+        excused = self._senders.excused() if self._live else np.zeros(self._layout.arrays, np.bool_)
+        for judged in diagnose(table, self._layout, self._memory, excused):
+            seen = judged.seen
+            more = self._account(judged, now)
+            self._reporting.note(seen)
+            heard = seen.readings.fresh[-1]
+            np.copyto(self._light, seen.operation.light[-1], where=heard)
+            np.copyto(self._senders.idle, ~seen.operation.producing[-1], where=heard)
+            if self._board:
+                self._give(self._board.on_readings(seen, judged.shaded, more["lost_w"], now), now)
+            if self._metrics:
+                self._outputs += metrics(seen, more, self._memory.wavelet_window)
+
+    def _account(self, judged: Judged, now: float) -> dict[str, Any]:
+        """Enter the findings, with the losses booked up to each. Gives these as tables."""
+        time, losses = judged.seen.readings.time, self._memory.losses
+        lost_w, lost_mj, codes = np.zeros((3, *judged.seen.readings.fresh.shape))
+        moments = [
+            list(group) for _, group in groupby(judged.findings, lambda finding: finding.time)
+        ]
+        codes[:], start = self._fault_states(), 0
+        for findings in (*moments, None):
+            end = int(time.searchsorted(findings[0].time, "right")) if findings else len(time)
+            if end > start:
+                rows = slice(start, end)
+                lost_w[rows], lost_mj[rows] = losses.book(
+                    judged.seen, judged.shaded, rows, self._alarms
+                )
+            start = max(start, end)
+            if findings:
+                self._enter(findings, now)
+                codes[time.searchsorted(findings[0].time) :] = self._fault_states()
+        return {"lost_w": lost_w, "lost_kwh": lost_mj / MJ_PER_KWH, "fault_state": codes}
+
+    def _fault_states(self) -> Any:
+        events = (alarm.event for alarm in self._alarms.active.values())
+        return self._reporting.fault_states(events) if self._metrics else 0
 
     def _tick(self, now: float) -> None:
-        if self._live:
-            self._tick_at = now + _TICK_S
-            self._attendance.call_the_roll(now)
-            self._give(self._desk.announce(self._desk.book.expire_shelves(now)), now)
-        else:
-            end = min(now, max(self._attendance.heard_until.values(), default=-math.inf))
-            for array, watch in self._watches.items():
-                if self._release.oldest(array) == math.inf and array not in self._attendance.gone:
-                    watch.soundness.check_silence_until(end)
-        self._touched.update(self._watches)
+        self._tick_at = now + _TICK_S
+        silence = self._memory.silence
+        seconds = self._senders.silences(now, np.nan_to_num(silence.last[1], nan=3600))
+        lit = (
+            self._layout.groups.count(
+                ((self._light >= BRIGHT) & (seconds <= silence.last[1]))[None]
+            )[0]
+            > 0
+        )
+        for finding in silence.by_the_clock(self._layout, seconds, lit):
+            self._enter([finding], now)
+        self._give(self._alarms.expire_shelves(now), now)
 
-    def _enter(self, samples: dict[tuple[str, float], Block], now: float) -> None:
-        findings = []
-        for array in self._touched:
-            findings += self._watches[array].subjects.findings
-            self._watches[array].subjects.findings.clear()
-        self._touched.clear()
-        self._give(list(self._desk.enter(findings, samples)), now)
+    def _enter(self, findings: list[Finding], now: float, burst: Block | None = None) -> None:
+        if findings:
+            events = self._alarms.enter(findings)
+            self._memory.losses.take_gained(self._alarms, self._layout)
+            self._give(events, now, burst)
 
-    def _give(self, outputs: Iterable[object], now: float) -> None:
+    def _give(self, outputs: Iterable[object], now: float, burst: Block | None = None) -> None:
         """Alarms go out and to the switch controllers, whose verdicts come back as alarms."""
+        parts = self._alarms, self._memory, self._layout
         for output in outputs:
             if isinstance(output, Suspicion | Verdict):
-                if watch := self._watches.get(output.array):
-                    take_from_box(watch, output, self._zone)
-                    self._touched.add(output.array)
-                    self._enter({}, now)
+                if output.array not in self._recorders:
+                    continue
+                if isinstance(output, Suspicion):
+                    self._give(take_suspicion(output, *parts), now)
+                else:
+                    self._give(take_verdict(output, *parts, self._zone), now)
                 continue
             self._outputs.append(output)
-            if self._board and isinstance(output, AlarmEvent):
-                self._give(self._board.on_alarm(output, now), now)
+            if isinstance(output, AlarmEvent):
+                self._announce(output, burst)
+                if self._board:
+                    self._give(self._board.on_alarm(output, now), now)
+
+    def _announce(self, event: AlarmEvent, burst: Block | None) -> None:
+        """Its arrays' states have changed, and a new diagnosis gets a record."""
+        on_bus = (spec.name for spec in self._layout.specs if spec.bus == event.bus)
+        self._reporting.changed.update([event.array] if event.array else on_bus)
+        earlier = self._kinds.pop(event.id, None)
+        if event.state == "cleared":
+            return
+        self._kinds[event.id] = event.kind
+        if earlier is not event.kind and event.kind is not Kind.NO_DATA:
+            array = burst.array if burst else event.array or event.arrays[0]
+            if record := self._recorders[array].record(event, burst):
+                self._outputs.append(record)
+
+
+def _decided(seen: Seen) -> float:
+    return seen.transient.time

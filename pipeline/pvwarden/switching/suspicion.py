@@ -1,28 +1,37 @@
-"""Shortfalls that readings cannot explain, and so raise no alarm, but that a test can."""
+"""Shortfalls that a test in the combiner box could explain."""
 
 import numpy as np
 
 from pvwarden.detect.fault_ratio import cfr_limit
 from pvwarden.detect.fd_acb import RESOLUTION
-from pvwarden.diagnose.rows import Rows
+from pvwarden.diagnose.observed import Observed
 from pvwarden_edge.block import Flags
-from pvwarden_edge.site import ArraySpec
 
 WEAK_STRING = 0.94
 """Share of its peers' current. One bridged module of twelve leaves a string 0.87 to 0.92, and
 healthy strings differ by 0.04 in good light."""
 _SHEET_ALLOWANCE = 0.05
-"""For dirt, ageing and the irradiance sensor."""
+"""For dirt, ageing, cables and the irradiance sensor."""
+_HEAT_WAVE = 0.11
+"""The voltage that modules may lose beyond what is assumed without a thermometer."""
 
 
-def worth_a_test(rows: Rows, spec: ArraySpec) -> Flags:
-    """Too little current against the peers, against the datasheet, or in one string."""
-    limit = min(cfr_limit(spec.strings), 1 - RESOLUTION)
-    suspect = rows["against_peers_i"] < limit
+def worth_a_test(seen: Observed, shaded: Flags) -> Flags:
+    """Too little current or voltage against the peers or the datasheet, or in one string."""
+    layout, ratios, state = seen.layout, seen.ratios, seen.operation
+    arrays = layout.arrays
+    limit = np.minimum([cfr_limit(spec.strings) for spec in layout.specs], 1 - RESOLUTION)
+    suspect = shaded[:, :arrays] | (ratios.cfr[:, :arrays] < limit)
+    sheet_limit = np.minimum(limit, 1 - layout.limit("current_drop")) - _SHEET_ALLOWANCE
+    one_orientation = np.array([spec.one_orientation for spec in layout.specs])
+    short = (ratios.sheet_i < sheet_limit) & one_orientation
+    allowance = _SHEET_ALLOWANCE + _HEAT_WAVE * np.isnan(seen.readings.module_temp)
+    short |= (
+        ratios.sheet_v < 1 - layout.limit("voltage_drop") - allowance
+    ) & ~seen.usual.fixed_voltage
+    rows, strings = np.nonzero(ratios.cfr[:, arrays:] < WEAK_STRING)
+    short[rows, layout.string_arrays[strings]] = True
+    short |= state.balance > 0.5 / layout.strings
     # Nearer to open circuit than any temperature explains, the inverter is holding back.
-    at_its_peak = ~(rows["held_back"] > 0)
-    sheet_limit = min(limit, 1 - spec.limits.current_drop) - _SHEET_ALLOWANCE
-    suspect |= at_its_peak & (rows["sheet_i"] < sheet_limit)
-    if "string_share" in rows.columns:
-        suspect |= at_its_peak & np.any(rows["string_share"] < WEAK_STRING, axis=1)
-    return suspect & ~(rows["curtailed"] > 0) & (rows["light"] >= spec.limits.min_light)
+    suspect |= short & ~state.limited
+    return suspect & ~(seen.readings.curtailed > 0) & (state.light >= layout.limit("min_light"))

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from pvwarden.detect.fault_ratio import irradiance_changing
-from pvwarden.diagnose.rows import Rows
-from pvwarden.diagnose.symptoms import DIM
+from pvwarden.diagnose.observed import Observed
+from pvwarden.diagnose.operation import DIM
+from pvwarden.diagnose.running import blank, previous
 from pvwarden.events import AlarmEvent
 from pvwarden.switch_events import SwitchInput
 from pvwarden.switching.controller import SwitchController
@@ -25,7 +26,7 @@ class Switchboard:
         self._specs = site.specs
         self._controllers = {bus: SwitchController(site, bus, saved.get(bus)) for bus in buses}
         self._with_box = set(site.boxes)
-        self._latest: dict[str, tuple[Floats, Floats]] = {}
+        self._latest: list[Floats] = []
 
     def snapshot(self) -> dict[str, Any]:
         return {bus: controller.snapshot() for bus, controller in self._controllers.items()}
@@ -46,21 +47,32 @@ class Switchboard:
         controller = self._controllers.get(event.bus)
         return controller.on_alarm(event, now) if controller else []
 
-    def on_rows(self, array: str, rows: Rows, now: float) -> list[Output]:
-        spec, v, i, suspect = self._specs[array], rows["v"], rows["i"], rows["suspect"] > 0
-        controller = self._controllers[spec.bus]
-        if spec.bus in self._with_box:
-            suspect |= worth_a_test(rows, spec)
-            if controller.has_critical_alarm(array):
+    def on_readings(
+        self, seen: Observed, shaded: Flags, lost_w: Floats, now: float
+    ) -> list[Output]:
+        readings, state = seen.readings, seen.operation
+        suspect = worth_a_test(seen, shaded)
+        if not self._latest:
+            self._latest = [blank(seen.layout.arrays), blank(seen.layout.arrays)]
+        v, i = (
+            np.stack((previous(readings.fresh, values, carry), values))
+            for values, carry in zip((readings.v, readings.i), self._latest, strict=True)
+        )
+        # Next to no current, the sensor's noise alone makes such steps.
+        flows = readings.i > DIM * seen.layout.rated_current[: seen.layout.arrays]
+        steady = ~(irradiance_changing(v, i)[0] & flows)
+        outputs = []
+        for array in np.flatnonzero(readings.fresh.any(axis=0)).tolist():
+            spec, at = seen.layout.specs[array], (readings.fresh[:, array], array)
+            controller, own = self._controllers[spec.bus], suspect[at]
+            if spec.bus not in self._with_box:
+                own = own & (lost_w[at] > 0)
+            elif controller.has_critical_alarm(spec.name):
                 # Reset unrepaired, an array may give nothing at all, which is no shortfall.
-                suspect |= rows["lost_w"] > 0
-        if suspect.any():
-            before = self._latest.get(array, (v[:1], i[:1]))
-            changing = irradiance_changing(np.append(before[0], v), np.append(before[1], i))
-            # Next to no current, the sensor's noise alone makes such steps.
-            suspect &= ~(changing & (rows["current"] > DIM))
-        self._latest[array] = v[-1:], i[-1:]
-        return controller.on_rows(array, rows.time, i, rows["light"], suspect, now)
+                own = own | (lost_w[at] > 0)
+            figures = readings.own_time[at], readings.i[at], state.light[at], own & steady[at]
+            outputs += controller.on_rows(spec.name, *figures, now)
+        return outputs
 
     def on_tick(self, now: float) -> list[Output]:
         due = [c for c in self._controllers.values() if (c.wake_at or math.inf) <= now]

@@ -57,6 +57,14 @@ class Limits(Table):
     silence_s: PositiveFloat = 30.0
     """Shortest silence that is `no_data`; for slow loggers, four of their intervals."""
 
+    # Daily figures. Each limit also follows the array's own noise, above these floors.
+    daily_voltage_drop: Share = 0.01
+    """Least lasting loss of voltage against the peers. One diode of 20 modules costs 1.7 %."""
+    daily_current_drop: Share = 0.02
+    """Least lasting loss of current against the peers. Dust alone moves it by 1 %."""
+    sunny_days: int = Field(default=3, ge=2, le=8, strict=True)
+    """Days with good light through which a partial loss must last. Snow seldom does."""
+
     # The MPP-ratio method.
     ratio_margin: Share = 0.02
     """The paper's margin around the limits of α and β."""

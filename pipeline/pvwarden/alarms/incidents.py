@@ -1,0 +1,88 @@
+"""Which findings are one alarm, and which alarms are one event in the plant."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable
+
+from pvwarden.alarms.alarm import Alarm, cause, kind
+from pvwarden.diagnose.finding import Finding
+from pvwarden.diagnose.layout import split_unit
+from pvwarden.events import AlarmEvent, Kind
+
+_SETTLING_S = 180.0
+"""For so long after a fault, the MPPT moves the array's voltage and all its currents."""
+_SHARED_S = 900
+"""Arrays of different sections that fall silent within the same quarter hour share an incident."""
+_WEATHER = ("irradiance", "module_temp")
+_LEVELS = ("nameplate", "trend")
+"""Detectors that see a low level, and not when it came about."""
+
+
+def short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def coincide(one: Finding, other: Finding) -> bool:
+    """Whether the two can have begun at the same time."""
+    return max(min(f.earliest, f.onset) for f in (one, other)) <= min(one.time, other.time)
+
+
+def explains(old: Finding, new: Finding) -> bool:
+    """Whether the new finding is only what the array's standing one does to its readings."""
+    of_bus, watched = kind(old) is Kind.EXTERNAL, old.floor is not None
+    if new.source == "shade":
+        return of_bus or (kind(old).electrical and (watched or old.unit == new.unit))
+    if new.source == "step":
+        return of_bus or (watched and old.source != "step" and new.onset - old.time < _SETTLING_S)
+    if new.signature in ("unbalanced", "no_voltage"):
+        return of_bus or kind(old).severity == "critical"
+    return False
+
+
+def belongs_to(new: Finding, bus: str, alarm: Alarm) -> bool:
+    """Whether a finding is one more sign of an alarm that stands."""
+    leader = alarm.leader
+    if kind(new) is Kind.EXTERNAL or new.source in _WEATHER:
+        alike = kind(new) is Kind.EXTERNAL or leader.source == new.source
+        return alarm.event.bus == bus and kind(leader) is kind(new) and alike
+    if alarm.event.array != split_unit(new.unit)[0]:
+        return False
+    if kind(new) is Kind.SHADE:
+        return kind(leader) is Kind.SHADE
+    electrical = kind(new).electrical and kind(leader).electrical
+    return electrical and any(_same_fault(new, old) for old in alarm.findings)
+
+
+def _same_fault(new: Finding, old: Finding) -> bool:
+    same_unit = new.unit == old.unit
+    related = same_unit or "." not in new.unit or "." not in old.unit
+    if old.floor is not None and kind(old).rank >= kind(new).rank and same_unit:
+        return True
+    if "dropouts" in (new.source, old.source):
+        return same_unit and kind(old) is kind(new)
+    if new.source.startswith(_LEVELS):
+        return (same_unit and new.quantity == old.quantity) or (
+            related and coincide(new, old) and (kind(old) is kind(new) or old.floor is not None)
+        )
+    if not coincide(new, old):
+        return False
+    # An outage on the way says nothing about a loss that takes days to show.
+    slow, outage = (
+        new.source.startswith("daily"),
+        old.loss.model == "shortfall" and old.floor is None,
+    )
+    return kind(old) is kind(new) or (related and not (slow and outage))
+
+
+def incident(event: AlarmEvent, first: Finding, others: Iterable[Alarm]) -> str:
+    """That of another array's alarm with the same cause and beginning, or else a new one."""
+    for alarm in others:
+        leader = alarm.leader
+        same_place = alarm.event.array == event.array and alarm.event.bus == event.bus
+        alike = cause(leader)[:2] == cause(first)[:2] and event.kind.severity != "critical"
+        if alike and not same_place and coincide(first, leader):
+            return alarm.event.incident
+    if event.kind in (Kind.NO_DATA, Kind.EXTERNAL):
+        return short_hash(f"{event.site}/{event.kind}/{event.onset // _SHARED_S:.0f}")
+    return event.id

@@ -1,0 +1,128 @@
+"""The power and energy that each alarm, and each array's known shade, cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvwarden.alarms.alarm import Alarm, kind
+from pvwarden.alarms.life_cycle import Alarms
+from pvwarden.diagnose.finding import Finding
+from pvwarden.diagnose.layout import Ints, Layout
+from pvwarden.diagnose.observed import Observed
+from pvwarden.diagnose.running import counters, thousandths
+from pvwarden.events import Kind
+from pvwarden_edge.block import Flags, Floats
+
+_NOISE = 0.03
+"""A unit that falls short by less than this share of its power is taken to be whole."""
+
+
+@dataclass
+class Losses:
+    """By array."""
+
+    lost_mj: Ints
+    shade_mj: Ints
+    """The part of that which was lost to shade and snow."""
+    lost_w: Floats
+    shade_w: Floats
+
+    @classmethod
+    def of(cls, layout: Layout) -> Losses:
+        arrays = layout.arrays
+        return cls(counters(arrays), counters(arrays), np.zeros(arrays), np.zeros(arrays))
+
+    def take_gained(self, alarms: Alarms, layout: Layout) -> None:
+        """A loss that was deep enough to pass for shade has been booked already."""
+        for finding, lost_mj in alarms.gained:
+            unit = layout.column[finding.unit]
+            array, limits, evidence = (
+                layout.array_of[unit],
+                layout.spec(unit).limits,
+                finding.evidence,
+            )
+            deep = 0.1 < evidence.get("i_ratio", 1) < 1 - limits.current_drop
+            deep |= evidence.get("v_ratio", 1) < 1 - limits.voltage_drop
+            if kind(finding) is not Kind.SHADE:
+                moved = min(lost_mj, self.shade_mj[array]) if deep else 0
+                self.shade_mj[array] -= moved
+                self.lost_mj[array] += lost_mj - moved
+        alarms.gained.clear()
+
+    def book(
+        self, seen: Observed, shaded: Flags, rows: slice, alarms: Alarms
+    ) -> tuple[Floats, Ints]:
+        """Gives each array's lost watts in these rows, and its lost millijoules so far."""
+        layout, ratios, fresh = seen.layout, seen.ratios, seen.readings.fresh[rows]
+        dt, watts = seen.readings.dt[rows], np.zeros(fresh.shape)
+        last = len(fresh) - 1 - fresh[::-1].argmax(axis=0)
+        shaded, charged = shaded[rows].copy(), set[tuple[int, str]]()
+        for alarm in alarms.active.values():
+            lost_w, heard = 0.0, False
+            for unit, finding in _charges(alarm, layout, charged):
+                array, own = layout.array_of[unit], _watts(seen, rows, unit, finding)
+                if kind(finding) is Kind.SHADE:
+                    own *= shaded[:, unit]
+                else:
+                    shaded[:, unit] = False
+                    watts[:, array] += own
+                alarm.lost_mj += int(thousandths(own * dt[:, array]).sum())
+                lost_w, heard = lost_w + float(own[last[array]]), heard or fresh[last[array], array]
+            alarm.lost_w = lost_w if heard else alarm.lost_w
+        shade = np.zeros(fresh.shape)
+        if shaded.any():
+            at, units = shaded.nonzero()
+            np.add.at(
+                shade, (at, layout.array_of[units]), np.fmax(ratios.shortfall_w[rows][at, units], 0)
+            )
+            self.shade_mj += thousandths(shade * dt).sum(axis=0)
+        watts += shade
+        totals = self.lost_mj + np.cumsum(thousandths(watts * dt), axis=0)
+        self.lost_mj[:] = totals[-1]
+        latest = last, np.arange(layout.arrays)
+        np.copyto(self.lost_w, watts[latest], where=fresh[latest])
+        np.copyto(self.shade_w, shade[latest], where=fresh[latest])
+        return watts, totals
+
+
+def _charges(
+    alarm: Alarm, layout: Layout, charged: set[tuple[int, str]]
+) -> list[tuple[int, Finding]]:
+    """The units whose loss is this alarm's. Each loss is `charged` to one finding only."""
+    leader = alarm.leader
+    charges: list[tuple[int, Finding]] = []
+    for finding in (leader, *alarm.findings):
+        unit = layout.column[finding.unit]
+        units = [unit]
+        if finding.floor is not None and kind(finding).electrical:
+            # A faulty string pulls its whole array down, or has it taken off the bus.
+            units.append(int(layout.array_of[unit]))
+        for unit in units:
+            covered = (
+                leader is not finding and leader.unit == finding.unit and leader.quantity == "all"
+            )
+            if (
+                finding.loss.model != "none"
+                and not covered
+                and (unit, finding.quantity) not in charged
+            ):
+                if kind(finding) is not Kind.SHADE:
+                    charged.add((unit, finding.quantity))
+                elif any(unit == other for other, _ in charges):
+                    continue
+                charges.append((unit, finding))
+    return charges
+
+
+def _watts(seen: Observed, rows: slice, unit: int, finding: Finding) -> Floats:
+    model, size = finding.loss
+    gives: Floats = np.fmax(seen.ratios.watts[rows, unit], 0)
+    if model == "ohms":
+        heat: Floats = np.fmax(size * seen.ratios.amperes[rows, unit] ** 2, 0)
+        return heat
+    if model != "shortfall":
+        return size * gives
+    shortfall = seen.ratios.shortfall_w[rows, unit]
+    return np.where((shortfall > _NOISE * gives) & (shortfall < np.inf), shortfall, 0)

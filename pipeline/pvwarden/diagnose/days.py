@@ -1,0 +1,150 @@
+"""A day's readings, thinned to one in five minutes, and the figures that sum the day up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvwarden.detect import fault_ratio
+from pvwarden.detect.peers import middle
+from pvwarden.diagnose.baseline import SLOTS, Day, Usual
+from pvwarden.diagnose.layout import Ints, Layout
+from pvwarden.diagnose.operation import Operation
+from pvwarden.diagnose.ratios import Ratios
+from pvwarden.diagnose.readings import Readings
+from pvwarden.diagnose.running import blank, counters, median, quantiles, thousandths
+from pvwarden_edge.block import Floats
+from pvwarden_edge.times import DAY_S
+
+_CELL_S = 300
+_CELLS = int(DAY_S) // _CELL_S
+_LEAST_READINGS = 8
+_LIGHT_FOR_CURRENT, _LIGHT_FOR_VOLTAGE = 0.2, 0.15
+
+
+@dataclass(frozen=True, slots=True)
+class Samples:
+    """What a block of readings gives to its days."""
+
+    time: Floats
+    signals: Floats
+    """[time, signal]. NaN where a reading is not fit to be compared."""
+    plain: Floats
+    """[3, time, array]: the current, the voltage and whether it is snowy, whatever the light."""
+    energy: Ints
+    """[2, time, unit]: millijoules, and thousandths of A²s."""
+
+
+def samples(
+    readings: Readings, state: Operation, ratios: Ratios, layout: Layout, usual: Usual
+) -> Samples:
+    # The group's light, and not the array's, so that no array is picked for being ahead.
+    current = state.current / usual.gain[: layout.arrays]
+    light = np.where(state.sun > 0, np.sqrt(state.sun * np.fmax(current, state.sun / 2)), current)
+    bright = state.tracking & (light >= _LIGHT_FOR_CURRENT)
+    # An input that sits far from its voltage draws another current too.
+    steady = bright & state.steady & ~(np.abs(ratios.vfr - 1) > 0.35)
+    lit = (
+        state.tracking & (light >= _LIGHT_FOR_VOLTAGE) & (current >= light / 3) & ~layout.optimisers
+    )
+    carrying = ratios.cfr[:, layout.arrays :] > 2 * layout.unit_limit("dead_share")[layout.arrays :]
+    signals = (
+        np.where(steady, state.current, np.nan),
+        np.where(bright[:, layout.string_arrays] & carrying, state.string_current, np.nan),
+        np.where(lit, readings.v, np.nan),
+        np.where(steady, ratios.sheet_i, np.nan),
+        np.where(lit & bright, ratios.sheet_v, np.nan),
+    )
+    plain = np.where(state.producing, state.current, np.nan), readings.v, state.snowy
+    energy = thousandths(np.stack((ratios.watts, ratios.amperes**2)) * ratios.dt)
+    return Samples(readings.time, np.hstack(signals), np.array(plain, np.float32), energy)
+
+
+@dataclass
+class DayLog:
+    """The day so far, by time of day."""
+
+    signals: Floats
+    plain: Floats
+    energy: Ints
+    start: float = np.inf
+    """The first reading with a current."""
+    end: float = -np.inf
+
+    @classmethod
+    def of(cls, layout: Layout) -> DayLog:
+        signals, plain = blank(_CELLS, len(layout.signals)), blank(3, _CELLS, layout.arrays)
+        return cls(signals, plain, counters(2, len(layout.units)))
+
+    def add(self, new: Samples, rows: slice) -> None:
+        time = new.time[rows]
+        cells = (time // _CELL_S).astype(int) % _CELLS
+        (last,) = np.append(cells[1:] != cells[:-1], True).nonzero()
+        self.signals[cells[last]] = new.signals[rows][last]
+        self.plain[:, cells[last]] = new.plain[:, rows][:, last]
+        self.energy += new.energy[:, rows].sum(axis=1)
+        if len(lit := time[(new.plain[0, rows] > 0).any(axis=1)]):
+            self.start, self.end = min(self.start, float(lit[0])), max(self.end, float(lit[-1]))
+
+    def close(self, time: float, layout: Layout, usual: Usual, base: Floats) -> Day | None:
+        """The day's figures, if any current flowed. `base` holds volts that stand for 1 p.u., and
+        is filled in where it has none yet."""
+        day = self._figures(time, layout, usual, base) if self.start <= self.end else None
+        self.signals[:] = self.plain[:] = np.nan
+        self.energy[:], self.start, self.end = 0, np.inf, -np.inf
+        return day
+
+    def _figures(self, time: float, layout: Layout, usual: Usual, base: Floats) -> Day:
+        current, v, snowy = self.plain
+        peak = quantiles(current, (0.95,), _LEAST_READINGS)[0]
+        volts = median(np.where((current >= 0.8 * peak) & (peak > _LIGHT_FOR_VOLTAGE), v, np.nan))
+        np.copyto(base, volts, where=np.isnan(base))
+        (rows,) = (self.signals == self.signals).any(axis=1).nonzero()
+        rows = rows if len(rows) else np.arange(1)
+        own = self.signals[rows]
+        own[:, layout.voltages] /= base
+        np.copyto(
+            own[:, layout.alphas], own[:, layout.voltages], where=np.isnan(layout.rated_voltage)
+        )
+        references = _references(own, layout, usual, base)[:, layout.peers]
+        ratios = fault_ratio.cfr(own[:, None], references)
+        pairs = own[:, None, layout.voltages], references[..., layout.voltages]
+        ratios[..., layout.voltages] = fault_ratio.vfr(*pairs)
+        low, level, high = np.log(quantiles(ratios, (0.2, 0.5, 0.85), _LEAST_READINGS))
+        return Day(
+            time=time,
+            start=self.start,
+            end=self.end,
+            level=level,
+            low=low,
+            high=high,
+            ratios=ratios,
+            current=current[rows],
+            voltage=own[:, layout.voltages],
+            profile=np.fmin.reduce(current.reshape(SLOTS, -1, layout.arrays), axis=1),
+            peak=peak,
+            volts=volts,
+            snowy=(snowy[rows] > 0).any(axis=0),
+            joules=self.energy[0] / 1e3,
+            heat=self.energy[1] / 1e3,
+        )
+
+
+def _references(own: Floats, layout: Layout, usual: Usual, base: Floats) -> Floats:
+    """A table in which `layout.peers` finds each signal's references."""
+    table = np.hstack((own, blank(len(own), 1)))
+    table[:, layout.betas.start : -1] = 1
+    arrays, units = layout.arrays, len(layout.units)
+    for groups, part, gain in (
+        (layout.groups, slice(0, arrays), usual.gain[:arrays]),
+        (layout.siblings, slice(arrays, units), usual.gain[arrays:]),
+        (layout.groups, layout.voltages, np.nan_to_num(usual.nominal / base, nan=1)),
+    ):
+        if (large := layout.in_large_group[part]).any():
+            scaled = own[:, part] / gain
+            enough = groups.count(scaled == scaled) >= 3
+            np.copyto(
+                table[:, part], np.where(enough, groups.apply(middle, scaled), np.nan), where=large
+            )
+    return table

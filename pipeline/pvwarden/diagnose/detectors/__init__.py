@@ -1,0 +1,1 @@
+"""The detectors. Each has its own small state, and none reads that of another."""

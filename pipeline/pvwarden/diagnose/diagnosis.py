@@ -1,0 +1,123 @@
+"""Takes a section's readings through the stages and the detectors, in order of time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvwarden.diagnose.days import samples
+from pvwarden.diagnose.detectors.recovery import levels
+from pvwarden.diagnose.detectors.shade import shaded
+from pvwarden.diagnose.finding import Finding
+from pvwarden.diagnose.layout import Layout
+from pvwarden.diagnose.memory import Memory
+from pvwarden.diagnose.observed import Observed
+from pvwarden.diagnose.operation import operation
+from pvwarden.diagnose.ratios import ratios
+from pvwarden.diagnose.readings import Readings
+from pvwarden_edge.block import Flags, Floats
+from pvwarden_edge.times import DAY_S
+
+_FIRST_DAYS, _RENEWAL_DAYS = 10, 7
+"""What the readings are held against is renewed every night at first, and then weekly. The readings
+between two renewals can be judged as one block."""
+
+
+@dataclass(frozen=True, slots=True)
+class Judged:
+    """A stretch of readings, and what was found in it, by time."""
+
+    seen: Observed
+    shaded: Flags
+    findings: list[Finding]
+
+
+def diagnose(table: Readings, layout: Layout, memory: Memory, excused: Flags) -> Iterator[Judged]:
+    """The `excused` arrays may be missing from the table without being silent."""
+    calendar, start = memory.calendar, 0
+    if calendar.turn_at == np.inf or table.time[0] < calendar.turn_at - 30 * DAY_S:
+        calendar.turn_at = calendar.renew_at = float(table.time[0]) + DAY_S
+    while start < len(table):
+        findings, time = [], float(table.time[start])
+        if time >= calendar.renew_at:
+            findings = _end_day(time, layout, memory)
+            _renew(time, layout, memory)
+        end = int(table.time.searchsorted(calendar.renew_at))
+        yield _judge(table.part(slice(start, end)), layout, memory, excused, findings)
+        start = end
+
+
+def _judge(
+    readings: Readings, layout: Layout, memory: Memory, excused: Flags, findings: list[Finding]
+) -> Judged:
+    state = operation(readings, layout, memory.usual, memory.operation)
+    seen = Observed(
+        layout, memory.usual, readings, state, ratios(readings, state, layout, memory.usual)
+    )
+    level, (low, depth) = levels(seen), shaded(seen)
+    steps = memory.step.advance(seen, level)
+    findings += [
+        *steps,
+        *_recoveries(seen, level, steps, memory),
+        *memory.outage.advance(seen),
+        *memory.pattern.advance(seen),
+        *memory.sensor.advance(seen),
+        *memory.silence.advance(seen, excused),
+        *memory.shade.advance(seen, low, depth),
+    ]
+    new, start = samples(readings, state, seen.ratios, layout, memory.usual), 0
+    while start < len(readings):
+        if readings.time[start] >= memory.calendar.turn_at:
+            findings += _end_day(float(readings.time[start]), layout, memory)
+        end = int(readings.time.searchsorted(memory.calendar.turn_at))
+        memory.day_log.add(new, slice(start, end))
+        start = end
+    findings.sort(
+        key=lambda finding: (finding.time, finding.source == "shade", finding.source, finding.unit)
+    )
+    return Judged(seen, low, findings)
+
+
+def _recoveries(
+    seen: Observed, level: Floats, steps: list[Finding], memory: Memory
+) -> list[Finding]:
+    found, start = [], 0
+    for step in (*sorted(steps, key=lambda step: step.time), None):
+        end = int(seen.readings.time.searchsorted(step.time, "right")) if step else len(level)
+        if end > start:
+            found += memory.recovery.advance(seen, level, slice(start, end))
+        if step and step.floor is not None:
+            memory.recovery.watch(seen.layout.column[step.unit], step.time, step.floor)
+        start = end
+    return found
+
+
+def _end_day(time: float, layout: Layout, memory: Memory) -> list[Finding]:
+    calendar, baseline, usual = memory.calendar, memory.baseline, memory.usual
+    calendar.turn_at += DAY_S * ((time - calendar.turn_at) // DAY_S + 1)
+    if (day := memory.day_log.close(time, layout, usual, baseline.base)) is None:
+        return []
+    calendar.days += 1
+    found, settled, steps = memory.daily.judge(day, baseline, layout)
+    if steps.any():
+        memory.trend.shift(steps)
+    return [
+        *found,
+        *memory.trend.judge(day, settled, baseline, layout),
+        *memory.nameplate.judge(day, usual, layout),
+        *memory.clear_sky.judge(day, usual, layout),
+    ]
+
+
+def _renew(time: float, layout: Layout, memory: Memory) -> None:
+    calendar = memory.calendar
+    memory.baseline.renew(memory.usual, layout, memory.recovery.relay.picked_up)
+    memory.shade.renew(time)
+    if (memory.usual.peak > 0).any():
+        soonest = time + DAY_S / 8
+        calendar.turn_at = soonest + (memory.baseline.midnight_s - soonest) % DAY_S
+        calendar.turn_at = round(calendar.turn_at)
+    learning = calendar.days < _FIRST_DAYS
+    calendar.renew_at = calendar.turn_at + DAY_S * (0 if learning else _RENEWAL_DAYS - 1)

@@ -1,0 +1,119 @@
+"""All that the diagnosis of a section remembers from one reading to the next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvwarden.alarms.losses import Losses
+from pvwarden.detect import wavelet
+from pvwarden.diagnose.baseline import Baseline, Usual
+from pvwarden.diagnose.days import DayLog
+from pvwarden.diagnose.detectors.clear_sky import ClearSky
+from pvwarden.diagnose.detectors.daily import Daily
+from pvwarden.diagnose.detectors.nameplate import Nameplate
+from pvwarden.diagnose.detectors.outage import Outage
+from pvwarden.diagnose.detectors.pattern import Pattern
+from pvwarden.diagnose.detectors.recovery import Recovery
+from pvwarden.diagnose.detectors.sensor import Sensor
+from pvwarden.diagnose.detectors.shade import Shade
+from pvwarden.diagnose.detectors.silence import Silence
+from pvwarden.diagnose.detectors.step import Step
+from pvwarden.diagnose.detectors.trend import Trend
+from pvwarden.diagnose.layout import Layout
+from pvwarden.diagnose.operation import OperationState
+from pvwarden.diagnose.readings import Held
+from pvwarden.diagnose.running import blank
+from pvwarden.state.plain import Columns, plain
+from pvwarden_edge.block import Flags, Floats
+
+_LEARNED = (
+    *("usual", "baseline", "operation", "day_log", "step", "pattern", "shade", "recovery"),
+    *("daily", "trend", "nameplate", "clear_sky", "outage"),
+)
+
+
+@dataclass
+class Calendar:
+    turn_at: float = np.inf
+    """When the day ends, in the middle of the plant's night."""
+    renew_at: float = np.inf
+    """The turn at which what is usual is next renewed."""
+    days: int = 0
+    """Since the learning began."""
+
+    def learn_again(self) -> None:
+        self.days, self.renew_at = 0, self.turn_at
+
+
+@dataclass
+class Memory:
+    calendar: Calendar
+    held: Held
+    operation: OperationState
+    day_log: DayLog
+    baseline: Baseline
+    usual: Usual
+    step: Step
+    outage: Outage
+    pattern: Pattern
+    sensor: Sensor
+    silence: Silence
+    shade: Shade
+    recovery: Recovery
+    daily: Daily
+    trend: Trend
+    nameplate: Nameplate
+    clear_sky: ClearSky
+    losses: Losses
+    wavelet_window: Floats
+    """[2, reading, array]: the latest values of α and β."""
+
+    @classmethod
+    def of(cls, layout: Layout) -> Memory:
+        return cls(
+            Calendar(),
+            Held.of(layout),
+            OperationState.of(layout),
+            DayLog.of(layout),
+            Baseline.of(layout),
+            Usual.of(layout),
+            Step.of(layout),
+            Outage.of(layout),
+            Pattern.of(layout),
+            Sensor.of(layout),
+            Silence.of(layout),
+            Shade.of(layout),
+            Recovery.of(layout),
+            Daily.of(layout),
+            Trend.of(layout),
+            Nameplate.of(layout),
+            ClearSky.of(layout),
+            Losses.of(layout),
+            blank(2, wavelet.WINDOW - 1, layout.arrays),
+        )
+
+    def forget_ratios(self, pairs: Flags) -> None:
+        """What is usual for these ratios, given as [reference, signal]."""
+        tables = (
+            self.baseline.levels,
+            self.baseline.spread,
+            self.baseline.variance,
+            self.daily.healthy,
+        )
+        for table in (*tables, self.trend.days, self.trend.weeks, self.trend.healthy):
+            table[..., pairs[:, : table.shape[-1]]] = np.nan
+        self.daily.days[pairs.any(axis=0)] = 0
+
+    def relearn(self, array: int, layout: Layout) -> None:
+        """Forget all that was learned of an array and its strings."""
+        own = layout.array_of[layout.unit_of] == array
+        names = [
+            f"{name}?" if gone else name for name, gone in zip(layout.signals, own, strict=True)
+        ]
+        fresh, columns = Memory.of(layout), Columns(names, layout.signals)
+        for part in _LEARNED:
+            columns.restore(getattr(fresh, part), plain(getattr(self, part)))
+            setattr(self, part, getattr(fresh, part))
+        self.forget_ratios(layout.pairs_with(own))

@@ -1,0 +1,1 @@
+"""The recovery state of the diagnosis, and its migrations."""
