@@ -1,3 +1,5 @@
+import tomllib
+
 import pytest
 
 from pvwarden_edge.errors import InputError
@@ -144,4 +146,7 @@ def test_a_missing_file_is_named(tmp_path):
 
 def test_the_reference_sites_load_unchanged(shared):
     paths = list(shared.glob("*/*/site.toml"))
-    assert len({load_site(path).name for path in paths}) == len(paths) >= 8
+    assert len(paths) >= 8
+    for path in paths:
+        written = tomllib.loads(path.read_text())
+        assert list(load_site(path).specs) == [array["name"] for array in written["arrays"]]

@@ -20,7 +20,7 @@ class Comparison:
         self.residual, self._noise = residual, noise
         known = residual == residual
         self.weights = np.where(known, noise**-2, 0)
-        self.judged: Flags = np.logical_or.reduce(known)
+        self.judged: Flags = np.asarray(known.any(axis=0))
         weighted = np.where(known, residual * self.weights, 0)
         self.estimate: Floats = weighted.sum(axis=0) / self.weights.sum(axis=0)
 

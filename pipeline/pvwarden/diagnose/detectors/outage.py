@@ -35,7 +35,7 @@ class Outage:
     shorted: Relay
     limited: Relay
     times: Floats
-    """When each array last had bright light, a living bus, a reading, a current and a sudden stop."""
+    """When each array last had bright light, a live bus, a reading, a current, a sudden stop."""
     last: Floats
     """Each array's current while it last had a voltage, and its latest power."""
 
