@@ -176,6 +176,45 @@ class Metrics:
 
 
 @dataclass(frozen=True, slots=True)
+class StringDay:
+    string: int
+    i_ratio: float | None
+    i_limit: float | None
+    kwh: float
+    lost_kwh: float
+
+
+@dataclass(frozen=True, slots=True)
+class DailyFigures:
+    """An array's day, given out in the night after it. None is a figure that cannot be told."""
+
+    array: str
+    date: str
+    """In the site's time zone, as 2026-06-01."""
+    time: float
+    """Of the day's first current."""
+    v_ratio: float | None
+    i_ratio: float | None
+    """Against the peers, or else the datasheet. 1 is as in the first weeks that were learned."""
+    v_limit: float | None
+    i_limit: float | None
+    """The smallest step that would raise an alarm, as a ratio: 0.98 for 2 %."""
+    v_against: dict[str, float]
+    i_against: dict[str, float]
+    """The ratio against each peer. In a large group there is one, with no name: its median."""
+    kwh: float
+    lost_kwh: dict[str, float]
+    """By cause, its strings' included. What a fault cost before its alarm counts on that day."""
+    shade_kwh: tuple[float, ...]
+    """Lost to shade in each half hour of the day, from 0 h UTC."""
+    daylight_h: float
+    """For how long any array of its section gave a current."""
+    judged_h: float
+    strings: tuple[StringDay, ...] = ()
+    """Those whose current is measured."""
+
+
+@dataclass(frozen=True, slots=True)
 class FaultRecord:
     """The samples around an alarm, a burst or readings. Follows the event that it belongs to."""
 

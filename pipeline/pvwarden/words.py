@@ -13,7 +13,7 @@ UNKNOWN = "–"
 _NAMES = {
     Kind.STRING_TO_STRING: "String bridge",
     Kind.POLE_TO_POLE: "Pole-to-pole fault",
-    Kind.DEGRADATION: "Added resistance",
+    Kind.DEGRADATION: "Degradation",
     Kind.EXTERNAL: "External fault",
     Kind.SENSOR: "Sensor fault",
 }

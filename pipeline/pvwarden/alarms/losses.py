@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvwarden.alarms.alarm import Alarm, kind
+from pvwarden.alarms.alarm import Alarm, cause, kind
 from pvwarden.alarms.life_cycle import Alarms
+from pvwarden.diagnose.baseline import SLOTS, slot_of
 from pvwarden.diagnose.finding import Finding
 from pvwarden.diagnose.layout import Ints, Layout
 from pvwarden.diagnose.observed import Observed
@@ -28,11 +29,33 @@ class Losses:
     """The part of that which was lost to shade and snow."""
     lost_w: Floats
     shade_w: Floats
+    today_mj: Ints
+    """By unit."""
+    today_shade_mj: Ints
+    """[slot, array]."""
+    today_by_cause: dict[str, dict[str, int]]
 
     @classmethod
     def of(cls, layout: Layout) -> Losses:
         arrays = layout.arrays
-        return cls(counters(arrays), counters(arrays), np.zeros(arrays), np.zeros(arrays))
+        return cls(
+            counters(arrays),
+            counters(arrays),
+            np.zeros(arrays),
+            np.zeros(arrays),
+            counters(len(layout.units)),
+            counters(SLOTS, arrays),
+            {},
+        )
+
+    def begin_day(self) -> None:
+        self.today_mj[:] = self.today_shade_mj[:] = 0
+        self.today_by_cause = {}
+
+    def _note(self, unit: int, cause: str, lost_mj: int, layout: Layout) -> None:
+        self.today_mj[unit] += lost_mj
+        causes = self.today_by_cause.setdefault(layout.names[layout.array_of[unit]], {})
+        causes[cause] = causes.get(cause, 0) + lost_mj
 
     def take_gained(self, alarms: Alarms, layout: Layout) -> None:
         """A loss that was deep enough to pass for shade has been booked already."""
@@ -49,6 +72,7 @@ class Losses:
                 moved = min(lost_mj, self.shade_mj[array]) if deep else 0
                 self.shade_mj[array] -= moved
                 self.lost_mj[array] += lost_mj - moved
+                self._note(unit, cause(finding).cause, int(lost_mj - moved), layout)
         alarms.gained.clear()
 
     def book(
@@ -63,12 +87,13 @@ class Losses:
             lost_w, heard = 0.0, False
             for unit, finding in _charges(alarm, layout, charged):
                 array, own = layout.array_of[unit], _watts(seen, rows, unit, finding)
-                if kind(finding) is Kind.SHADE:
-                    own *= shaded[:, unit]
-                else:
+                of_shade = kind(finding) is Kind.SHADE
+                own *= shaded[:, unit] if of_shade else 1
+                alarm.lost_mj += (lost_mj := int(thousandths(own * dt[:, array]).sum()))
+                if not of_shade:
                     shaded[:, unit] = False
                     watts[:, array] += own
-                alarm.lost_mj += int(thousandths(own * dt[:, array]).sum())
+                    self._note(unit, alarm.event.cause, lost_mj, layout)
                 lost_w, heard = lost_w + float(own[last[array]]), heard or fresh[last[array], array]
             alarm.lost_w = lost_w if heard else alarm.lost_w
         shade = np.zeros(fresh.shape)
@@ -77,7 +102,16 @@ class Losses:
             np.add.at(
                 shade, (at, layout.array_of[units]), np.fmax(ratios.shortfall_w[rows][at, units], 0)
             )
-            self.shade_mj += thousandths(shade * dt).sum(axis=0)
+            shade_mj = thousandths(shade * dt)
+            self.shade_mj += shade_mj.sum(axis=0)
+            np.add.at(self.today_shade_mj, slot_of(seen.readings.time[rows]), shade_mj)
+            strings = units >= layout.arrays
+            at, units = at[strings], units[strings]
+            np.add.at(
+                self.today_mj,
+                units,
+                thousandths(ratios.shortfall_w[rows][at, units] * ratios.dt[rows][at, units]),
+            )
         watts += shade
         totals = self.lost_mj + np.cumsum(thousandths(watts * dt), axis=0)
         self.lost_mj[:] = totals[-1]

@@ -48,6 +48,34 @@ def ask(
         return after
 
 
+def ask_to_relearn(
+    site: Site, broker: Broker, array: str, by: str, answer_s: float = PATIENCE_S
+) -> None:
+    """Raises InputError unless the array's state shows that the pipeline has obeyed."""
+    feed = Feed(site, broker, "alarms")
+
+    def relearned() -> float | None:
+        state = feed.picture().states.get(array)
+        return state.relearned if state else None
+
+    def has_heard_enough() -> bool:
+        picture = feed.picture()
+        return feed.knows_pipeline and bool(picture.trouble or array in picture.states)
+
+    with closing(feed.connection.start_now()):
+        _wait(has_heard_enough, PATIENCE_S)
+        if not feed.picture().trouble and array not in feed.picture().states:
+            raise InputError(f"array {array!r}: it has never reported, so nothing has been learned")
+        before = relearned()
+        feed.send(AlarmRequest("relearn", array, by))
+        _wait(lambda: relearned() != before, answer_s)
+        if relearned() == before:
+            raise InputError(
+                f"array {array!r}: no answer within {answer_s:g} s; check that the broker lets "
+                "this user publish to operator/alarms"
+            )
+
+
 def _is_already_so(request: AlarmRequest, alarm: AlarmEvent) -> bool:
     if request.action == "acknowledge":
         return alarm.acknowledged

@@ -16,6 +16,7 @@ SUBCOMMANDS = (
     "analyze",
     "run",
     "alarms",
+    "relearn",
     "switch",
     "calibrate",
     "simulate",

@@ -55,6 +55,8 @@ class Day:
     volts: Floats
     """At the day's highest currents."""
     snowy: Flags
+    lit_cells: int
+    """The five minutes in which any array gave a current."""
     joules: Floats
     heat: Floats
     """By unit: the energy, and the A²s with which a resistance would have been heated."""
@@ -102,6 +104,8 @@ class Baseline:
     """[day, reference, signal]."""
     spread: Floats
     """[2, reference, signal]: how far a day's `low` and `high` usually lie from its level."""
+    first: Floats
+    """[reference, signal]: the usual level once the memory was first full, or before any step."""
     variance: Floats
     """[reference, signal]: of a day's level about the usual one, over some months."""
     base: Floats
@@ -124,6 +128,7 @@ class Baseline:
         return cls(
             blank(MEMORY_DAYS, *pairs),
             blank(2, *pairs),
+            blank(*pairs),
             blank(*pairs),
             base,
             *days,
@@ -165,6 +170,11 @@ class Baseline:
             self.envelope_from = day.time
         np.fmax(self.envelopes[0], day.profile, out=self.envelopes[0])
 
+    def shift(self, steps: Floats) -> None:
+        """After a step, the new level is the usual one. The past keeps its shape and its noise."""
+        np.copyto(self.first, median(self.levels), where=np.isnan(self.first) & (steps != 0))
+        self.levels += steps
+
     def rise(self, array: int, day: Day, days: int) -> float:
         """The highest current of so many days up to this one, over that of the weeks before."""
         peaks = np.append(self.peaks[:, array], day.peak[array])
@@ -173,6 +183,7 @@ class Baseline:
     def renew(self, usual: Usual, layout: Layout, under_alarm: Flags) -> None:
         """Units `under_alarm` keep their healthy ratios, by which their repair will be known."""
         levels = median(self.levels)
+        np.copyto(self.first, levels, where=np.isnan(self.first) & ~np.isnan(self.levels[0]))
         behind = np.fmin.reduce(levels)
         gain = np.exp(np.where(layout.in_large_group, behind, np.minimum(behind, 0)))
         known = ~np.isnan(gain) & ~under_alarm[layout.unit_of]

@@ -9,6 +9,8 @@ import numpy as np
 from pvwarden.diagnose.layout import Layout
 from pvwarden_edge.block import Flags, Floats
 
+SIGMAS = 4.0
+"""A loss counts from so many times the noise."""
 _BETA_FLOOR, _ALPHA_FLOOR = 0.1, 0.08
 """Against the datasheet, dirt on the sensor and the modules' warmth move a ratio this much."""
 
@@ -20,7 +22,7 @@ class Comparison:
         self.residual, self._noise = residual, noise
         known = residual == residual
         self.weights = np.where(known, noise**-2, 0)
-        self.judged: Flags = np.asarray(known.any(axis=0))
+        self.judged: Flags = self.weights.sum(axis=0) > 0
         weighted = np.where(known, residual * self.weights, 0)
         self.estimate: Floats = weighted.sum(axis=0) / self.weights.sum(axis=0)
 

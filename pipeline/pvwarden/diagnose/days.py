@@ -126,6 +126,7 @@ class DayLog:
             peak=peak,
             volts=volts,
             snowy=(snowy[rows] > 0).any(axis=0),
+            lit_cells=int((current > 0).any(axis=1).sum()),
             joules=self.energy[0] / 1e3,
             heat=self.energy[1] / 1e3,
         )

@@ -100,6 +100,7 @@ class Memory:
             self.baseline.levels,
             self.baseline.spread,
             self.baseline.variance,
+            self.baseline.first,
             self.daily.healthy,
         )
         for table in (*tables, self.trend.days, self.trend.weeks, self.trend.healthy):

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from pvwarden.alarms.daily_figures import daily_figures
 from pvwarden.alarms.figures import metrics
 from pvwarden.alarms.life_cycle import Alarms
 from pvwarden.alarms.records import Recorder
 from pvwarden.alarms.reporting import Reporting
 from pvwarden.diagnose.detectors import transient
 from pvwarden.diagnose.detectors.coincidence import Seen
-from pvwarden.diagnose.diagnosis import Judged, diagnose
+from pvwarden.diagnose.diagnosis import Diagnosis, Judged
 from pvwarden.diagnose.finding import MJ_PER_KWH, Finding
 from pvwarden.diagnose.layout import Layout, split_unit
 from pvwarden.diagnose.operation import BRIGHT
@@ -65,6 +66,7 @@ class Section:
         *,
         live: bool,
         metrics: bool,
+        daily: bool = False,
     ) -> None:
         specs = {name: site.specs[name] for name in sorted(arrays)}
         self._live, self._metrics, self._zone = live, metrics, site.zone
@@ -72,6 +74,7 @@ class Section:
         saved = stored.upgrade(saved, layout)
         self._memory = stored.memory(saved, layout)
         self._alarms = Alarms(site, stored.alarms(saved))
+        self._diagnosis = Diagnosis(layout, self._memory, daily)
         self._alignment = Alignment(layout, self._memory.held)
         self._senders = Senders(layout, saved.get("attendance", {}), now)
         self._release = Release(specs, saved.get("release", {}), now + BACKLOG_PATIENCE_S)
@@ -229,7 +232,7 @@ class Section:
 
     def _diagnose(self, table: Readings, now: float) -> None:
         excused = self._senders.excused() if self._live else np.zeros(self._layout.arrays, np.bool_)
-        for judged in diagnose(table, self._layout, self._memory, excused):
+        for judged in self._diagnosis.advance(table, excused):
             seen = judged.seen
             more = self._account(judged, now)
             self._reporting.note(seen)
@@ -245,21 +248,22 @@ class Section:
         """Enter the findings, with the losses booked up to each. Gives these as tables."""
         time, losses = judged.seen.readings.time, self._memory.losses
         lost_w, lost_mj, codes = np.zeros((3, *judged.seen.readings.fresh.shape))
-        moments = [
-            list(group) for _, group in groupby(judged.findings, lambda finding: finding.time)
-        ]
+        by_time = {t: list(group) for t, group in groupby(judged.findings, lambda f: f.time)}
+        days = {health.day.time: health for health in judged.days}
         codes[:], start = self._fault_states(), 0
-        for findings in (*moments, None):
-            end = int(time.searchsorted(findings[0].time, "right")) if findings else len(time)
+        for moment in (*sorted(by_time.keys() | days.keys()), math.inf):
+            end = int(time.searchsorted(moment, "right"))
             if end > start:
                 rows = slice(start, end)
                 lost_w[rows], lost_mj[rows] = losses.book(
                     judged.seen, judged.shaded, rows, self._alarms
                 )
             start = max(start, end)
-            if findings:
-                self._enter(findings, now)
-                codes[time.searchsorted(findings[0].time) :] = self._fault_states()
+            if moment in by_time:
+                self._enter(by_time[moment], now)
+                codes[time.searchsorted(moment) :] = self._fault_states()
+            if moment in days:
+                self._outputs += daily_figures(days[moment], losses, self._layout, self._zone)
         return {"lost_w": lost_w, "lost_kwh": lost_mj / MJ_PER_KWH, "fault_state": codes}
 
     def _fault_states(self) -> Any:

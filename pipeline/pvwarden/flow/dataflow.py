@@ -18,10 +18,16 @@ from pvwarden_edge.site import Site
 
 
 def build(
-    site: Site, source: Source[Any], sinks: Mapping[str, Sink[Any]], *, live: bool, metrics: bool
+    site: Site,
+    source: Source[Any],
+    sinks: Mapping[str, Sink[Any]],
+    *,
+    live: bool,
+    metrics: bool,
+    daily: bool = False,
 ) -> Dataflow:
     """The names of the flow, its steps and its sinks are keys of the recovery state."""
-    plan = Plan(site, live, metrics)
+    plan = Plan(site, live, metrics, daily or live)
     flow = Dataflow("pvwarden")
     inputs = op.input("input", flow, source)
     samples = op.flat_map_batch("by_array", inputs, plan.by_array)
@@ -39,7 +45,8 @@ def replay(
     emit: Callable[[object], None],
     *,
     metrics: bool = False,
+    daily: bool = False,
 ) -> None:
     """Run stretches of time through the dataflow, and hand every output to `emit`."""
     sinks = {"emit": CallbackSink(emit)}
-    execute(build(site, BatchSource(batches), sinks, live=False, metrics=metrics))
+    execute(build(site, BatchSource(batches), sinks, live=False, metrics=metrics, daily=daily))

@@ -26,8 +26,8 @@ Addressed = tuple[str, Any]
 
 
 class Plan:
-    def __init__(self, site: Site, live: bool, metrics: bool) -> None:
-        self.site, self.live, self.metrics = site, live, metrics
+    def __init__(self, site: Site, live: bool, metrics: bool, daily: bool) -> None:
+        self.site, self.live, self.metrics, self.daily = site, live, metrics, daily
         self._section_of = sections(site)
         self._section_of |= {spec.bus: self._section_of[a] for a, spec in site.specs.items()}
         self.arrays: dict[str, list[str]] = defaultdict(list)
@@ -88,7 +88,13 @@ class SectionStep(StatefulBatchLogic[Addressed, object, Saved | None]):
         plan = self._plan
         arrays = plan.arrays[self._name]
         self._section = Section(
-            plan.site, arrays, saved, self._now(), live=plan.live, metrics=plan.metrics
+            plan.site,
+            arrays,
+            saved,
+            self._now(),
+            live=plan.live,
+            metrics=plan.metrics,
+            daily=plan.daily,
         )
         return self._section
 

@@ -11,7 +11,14 @@ import numpy as np
 from pvwarden.detect import wavelet
 from pvwarden.diagnose import signature
 from pvwarden.diagnose.baseline import Baseline, Day
-from pvwarden.diagnose.comparison import Comparison, floors, is_voltage, method_of, source_of
+from pvwarden.diagnose.comparison import (
+    SIGMAS,
+    Comparison,
+    floors,
+    is_voltage,
+    method_of,
+    source_of,
+)
 from pvwarden.diagnose.finding import JOULES_PER_KWH, Finding, Loss
 from pvwarden.diagnose.layout import Ints, Layout
 from pvwarden.diagnose.running import blank, counters, median, never
@@ -21,8 +28,8 @@ from pvwarden_edge.block import Flags, Floats
 _RUN_DAYS = 10
 """A shortfall that has not proved itself in so many days of good light becomes the usual level."""
 _REFINING_DAYS = 20
-_SIGMAS, _ENTRY = 4.0, 1.5
-"""Times the noise: the loss that is a fault, and the loss that begins a run."""
+_ENTRY = 1.5
+"""Times the noise: the loss that begins a run."""
 _GAIN = 0.3
 """The limit falls with this power of a run's length. Independent days would give a half."""
 _SLOPE, _LEVER, _DROP, _AMPERES, _PEAK, _SNOW = range(6)
@@ -123,10 +130,9 @@ class Daily:
             levels = np.where(over & (self.days - suspect > number), self.run[number], np.nan)
             baseline.learn_levels(levels, usual, noise)
         self.days[over] = 0
-        # After a step, the new level is the usual one. The past keeps its shape, and so its noise.
         shifts = steps - np.where(layout.against(steps != 0), steps[layout.peers], 0)
         if steps.any():
-            baseline.levels += shifts
+            baseline.shift(shifts)
             self.days[
                 layout.against(steps != 0).any(axis=0) & (layout.peers[1:] < 0).all(axis=0)
             ] = 0
@@ -218,7 +224,7 @@ class Daily:
         """None until the run shows a fault."""
         needed = int(layout.signal_limit("sunny_days")[signal])
         together = Comparison((median(run, 2) - usual)[:, None], noise[:, None])
-        limits = np.maximum(floors(layout)[signal], _SIGMAS * noise * (needed / len(run)) ** _GAIN)
+        limits = np.maximum(floors(layout)[signal], SIGMAS * noise * (needed / len(run)) ** _GAIN)
         beyond = together.residual[:, 0] < -limits
         if not beyond.any() or not together.agree(sigmas=0)[0]:
             return None

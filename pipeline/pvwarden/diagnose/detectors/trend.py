@@ -8,7 +8,14 @@ import numpy as np
 
 from pvwarden.diagnose import signature
 from pvwarden.diagnose.baseline import Baseline, Day
-from pvwarden.diagnose.comparison import Comparison, floors, is_voltage, method_of, source_of
+from pvwarden.diagnose.comparison import (
+    SIGMAS,
+    Comparison,
+    floors,
+    is_voltage,
+    method_of,
+    source_of,
+)
 from pvwarden.diagnose.finding import JOULES_PER_KWH, Finding
 from pvwarden.diagnose.layout import Layout
 from pvwarden.diagnose.running import blank, median, quantiles
@@ -20,7 +27,6 @@ _YEAR, _KEPT = 52, 57
 """Weeks."""
 _RECENT, _FIRST = 3, 6
 """Weeks that give the present level, and in the first year the level to hold it against."""
-_SIGMAS = 4.0
 _SEASON = 0.75
 """Arrays whose ratio swings within a day lie differently to the sun, and so it swings with the
 seasons too: by this many times as much."""
@@ -87,11 +93,11 @@ class Trend:
         )
         floor = 0.75 * floors(layout)[:width]
         floor[layout.voltages] *= 3
-        limits = np.maximum(np.maximum(floor, _SIGMAS * noise), season)
+        limits = np.maximum(np.maximum(floor, SIGMAS * noise), season)
         reference = np.where(np.isnan(last_year), first, last_year)
         np.copyto(self.healthy, recent - self.size, where=np.isnan(self.healthy) & (self.size < 0))
         reference = np.where(self.size < 0, self.healthy, reference)
-        change = Comparison(recent - reference, limits / _SIGMAS)
+        change = Comparison(recent - reference, limits / SIGMAS)
         beyond = (change.residual < -limits) & (weeks[-1] - reference < -limits / 2)
         low = beyond.any(axis=0) & change.agree(sigmas=0)
         worse = low & (change.estimate < np.minimum(1.3 * self.size, self.size - 0.01))
