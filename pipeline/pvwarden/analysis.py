@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from pvwarden.events import AlarmEvent, ArrayState, FaultRecord
+from pvwarden.events import AlarmEvent, ArrayState, DailyFigures, FaultRecord
 from pvwarden.flow import dataflow
 from pvwarden_edge.block import Block
 from pvwarden_edge.channels import PEAK_RATES
@@ -15,12 +15,14 @@ from pvwarden_edge.site import Site
 class Analysis:
     """Keeps alarms and each array's last state, so memory follows the alarms and not the data."""
 
-    def __init__(self, site: Site, *, keep_records: bool = False) -> None:
+    def __init__(self, site: Site, *, keep_records: bool = False, keep_daily: bool = False) -> None:
         self.site = site
         self.period = (np.inf, -np.inf)
         self.channels: dict[str, set[str]] = {}
         """Those that had any value, by array. A waveform gives the peak rates."""
-        self._keep_records = keep_records
+        self.daily: list[DailyFigures] = []
+        """Empty without `keep_daily`, since they take time and grow with the data."""
+        self._keep_records, self._keep_daily = keep_records, keep_daily
         self._events: list[AlarmEvent] = []
         self._records: list[FaultRecord] = []
         self._states: dict[str, ArrayState] = {}
@@ -38,13 +40,15 @@ class Analysis:
                 self._states[output.array] = output
             elif isinstance(output, FaultRecord) and self._keep_records:
                 self._records.append(output)
+            elif isinstance(output, DailyFigures):
+                self.daily.append(output)
 
-        dataflow.replay(self.site, self._noted(batches), keep)
+        dataflow.replay(self.site, self._noted(batches), keep, daily=self._keep_daily)
         if self._bad_input:
             raise self._bad_input
 
     def outputs(self) -> list[object]:
-        return [*self._events, *self._records, *self._states.values()]
+        return [*self._events, *self._records, *self.daily, *self._states.values()]
 
     def alarms(self) -> list[AlarmEvent]:
         """Each alarm as it stood at the end, by onset."""

@@ -1,5 +1,8 @@
+import shutil
 import sqlite3
 from contextlib import closing
+from datetime import date
+from pathlib import Path
 
 import bytewax.operators as op
 import numpy as np
@@ -11,12 +14,12 @@ from bytewax.testing import run_main
 from pvwarden.events import Kind
 from pvwarden.flow.sinks.history import HistorySink
 from pvwarden.history import database
-from pvwarden.history.packing import pack
+from pvwarden.history.packing import pack, pack_day
 from pvwarden.history.reading import History
 from pvwarden.switch_events import SwitchEvent
 from pvwarden_edge.errors import InputError
 from tests.records.examples import record
-from tests.sinks.outputs import NOON, alarm, metrics, open_partition, opened, site_of, state
+from tests.sinks.outputs import NOON, alarm, day, metrics, open_partition, opened, site_of, state
 
 DAY = 86400
 RAISED = alarm()
@@ -26,9 +29,9 @@ COMMAND = SwitchEvent("dc1", "a1", NOON + 1, "command", "Isolate a1.", {"id": "c
 REPLY = SwitchEvent("dc1", "a1", NOON + 2, "reply", "Done.", {"id": "c1", "v": 3.5})
 
 
-def store(folder, *outputs, site=None, day=0):
+def store(folder, *outputs, site=None, days=0):
     """One run of the pipeline, so many days after the first."""
-    with opened(HistorySink(site or site_of(), folder, clock=lambda: NOON + day * DAY)) as sink:
+    with opened(HistorySink(site or site_of(), folder, clock=lambda: NOON + days * DAY)) as sink:
         sink.write_batch(list(outputs))
     return History(folder)
 
@@ -71,12 +74,12 @@ def test_an_alarms_record_is_its_first_waveform(tmp_path):
     assert history.record("a1-1").alarm == SEEN
 
 
-@pytest.mark.parametrize("repeated", range(1, 7))
+@pytest.mark.parametrize("repeated", range(1, 8))
 def test_outputs_that_repeat_after_a_restart_change_nothing(tmp_path, repeated):
-    outputs = [RAISED, record(), COMMAND, REPLY, SEEN, CLEARED]
+    outputs = [RAISED, record(), COMMAND, REPLY, SEEN, day(), CLEARED]
     store(tmp_path, *outputs)
     before = dump(tmp_path)
-    store(tmp_path, *outputs[:repeated], state(alarms=(RAISED,)), day=1)
+    store(tmp_path, *outputs[:repeated], state(alarms=(RAISED,)), days=1)
     assert dump(tmp_path) == before
 
 
@@ -126,8 +129,8 @@ def test_records_then_events_expire_but_never_those_of_an_active_alarm(tmp_path)
     lasting = alarm(id="a2-1", array="a2")
     site = site_of(history={"record_days": 10, "event_days": 100})
 
-    def kept(day):
-        history = store(tmp_path, state(), site=site, day=day)
+    def kept(days):
+        history = store(tmp_path, state(), site=site, days=days)
         assert history.record("a2-1")
         things = history.record("a1-1"), history.events("a1-1"), history.switch_events("dc1")
         return [bool(thing) for thing in things]
@@ -149,14 +152,51 @@ def test_when_room_runs_out_the_oldest_records_of_ended_alarms_go(tmp_path):
     assert len(History(tmp_path).ended()) == 4
 
 
+def test_daily_figures_come_back_whole_and_in_order(tmp_path):
+    days = [day(0), day(0, array="a2", strings=(), v_against={"": 1.0}), day(1), day(2)]
+    history = store(tmp_path, *reversed(days))
+    assert history.daily() == days
+    assert history.daily(since=date(2026, 6, 2)) == history.daily("2026-06-02") == days[2:]
+    assert history.daily(array="a2") == [days[1]]
+    assert history.last_date() == date(2026, 6, 3)
+
+
+def test_when_room_runs_out_the_earliest_dates_go_for_all_arrays(tmp_path):
+    site = site_of(history={"daily_megabytes": 7 * (len(pack_day(day())) + 100) / 1e6})
+    days = [day(number, array=array) for number in range(10) for array in ("a1", "a2")]
+    assert store(tmp_path, *days, site=site).daily() == days[-6:]
+    assert store(tmp_path, day(10), site=site_of(history={"daily_megabytes": 0})).daily() == []
+
+
+def test_the_history_of_the_first_release_opens_whole_and_takes_daily_figures(tmp_path):
+    """The file was written by the history sink of commit 5c91455."""
+    shutil.copy(Path(__file__).with_name("schema-1.sqlite"), tmp_path / "history.sqlite")
+    history = History(tmp_path)
+    rows = {line for line in dump(tmp_path) if line.startswith("INSERT")}
+
+    def check():
+        assert [(e.id, e.revision, e.state) for e in history.events("a1-1")] == [
+            (event.id, event.revision, event.state) for event in (RAISED, SEEN, CLEARED)
+        ]
+        assert [active.id for active in history.active()] == ["a2-1"]
+        assert history.switch_events("dc1") == [REPLY, COMMAND]
+        np.testing.assert_array_equal(history.record("a1-1").dv, record().dv)
+
+    check()
+    assert (history.daily(), history.last_date()) == ([], None)
+    assert store(tmp_path, day()).daily() == [day()]
+    check()
+    assert rows < set(dump(tmp_path))
+
+
 def test_a_newer_schema_is_refused_and_left_alone(tmp_path):
     store(tmp_path, RAISED)
     with connect(tmp_path) as file:
-        assert file.execute("PRAGMA user_version").fetchone() == (1,)
-        file.execute("PRAGMA user_version = 2")
+        assert file.execute("PRAGMA user_version").fetchone() == (2,)
+        file.execute("PRAGMA user_version = 3")
     before = (tmp_path / "history.sqlite").read_bytes()
     for use in (lambda: HistorySink(site_of(), tmp_path), History(tmp_path).active):
-        with pytest.raises(InputError, match=r"history.sqlite: format 2 .* upgrade"):
+        with pytest.raises(InputError, match=r"history.sqlite: format 3 .* upgrade"):
             use()
     assert (tmp_path / "history.sqlite").read_bytes() == before
 

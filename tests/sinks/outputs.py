@@ -5,10 +5,11 @@ import urllib.parse
 import urllib.request
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 
-from pvwarden.events import AlarmEvent, ArrayState, Kind, Metrics
+from pvwarden.events import AlarmEvent, ArrayState, DailyFigures, Kind, Metrics, StringDay
 from pvwarden_edge.site import Site
 
 NOON = 1_780_315_200.0
@@ -34,12 +35,35 @@ def alarm(**changes):
         summary="String 2 is open.",
         evidence={"lost_w": 2400},
     )
-    return replace(event, **changes)
+    return replace(event, **{"incident": changes.get("id", event.id), **changes})
 
 
 def state(**changes):
     healthy = ArrayState("a1", NOON, "ok", 264.0, 18.4, 4857.6, 0.0, 1.25, (9.2, 9.2), (1, 1), ())
     return replace(healthy, **changes)
+
+
+def day(number=0, **changes):
+    """So many days after NOON."""
+    time = NOON + (number - 0.25) * 86400
+    figures = DailyFigures(
+        array="a1",
+        date=datetime.fromtimestamp(time, UTC).date().isoformat(),
+        time=time,
+        v_ratio=0.998,
+        i_ratio=0.95,
+        v_limit=0.98,
+        i_limit=None,
+        v_against={"a2": 0.998},
+        i_against={"a2": 0.95},
+        kwh=31.5,
+        lost_kwh={"low_current": 1.25, "shade": 0.5},
+        shade_kwh=(0.0,) * 16 + (0.2, 0.3) + (0.0,) * 30,
+        daylight_h=14.0,
+        judged_h=10.5,
+        strings=(StringDay(1, 1.001, 0.95, 16.5, 0.0), StringDay(2, None, None, 15.0, 1.25)),
+    )
+    return replace(figures, **changes)
 
 
 def metrics(start=NOON, array="a1", strings=None, **fields):

@@ -46,7 +46,7 @@ def command(
     site = load_site(site_file)
     if report:
         _check_report(report, [site_file, *files])
-    analysis = Analysis(site, keep_records=report is not None)
+    analysis = Analysis(site, keep_records=report is not None, keep_daily=report is not None)
     with _progress_bar(files, wanted=not (as_json and sys.stdout.isatty())) as progress:
         analysis.run(read_recordings(files, site, progress), print_event if as_json else None)
     if not as_json:

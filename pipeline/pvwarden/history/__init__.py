@@ -1,1 +1,1 @@
-"""The local history: alarms, switch events and fault records in one SQLite file."""
+"""The local history: alarms, switch events, fault records and daily figures in one file."""

@@ -44,10 +44,22 @@ MIGRATIONS = (
     );
     CREATE INDEX switch_events_by_time ON switch_events (bus, time);
     """,
+    """
+    CREATE TABLE days (
+        array TEXT NOT NULL,
+        time REAL NOT NULL,
+        date TEXT NOT NULL,
+        figures BLOB NOT NULL,
+        PRIMARY KEY (array, time)
+    );
+    CREATE INDEX days_by_date ON days (date);
+    """,
 )
 """Script n takes a file from schema version n to n + 1. Add scripts; never edit one."""
 
 SCHEMA_VERSION = len(MIGRATIONS)
+DAYS_VERSION = 2
+"""The first schema with daily figures."""
 
 _BUSY_S = 0.25
 """The dataflow waits no longer for another program's lock. It tries again an epoch later."""
@@ -71,14 +83,14 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
     return database
 
 
-def open_for_reading(folder: Path) -> sqlite3.Connection | None:
-    """The history, or None where none has been written yet."""
+def open_for_reading(folder: Path, least_version: int = 1) -> sqlite3.Connection | None:
+    """The history, or None where none of that schema version has been written yet."""
     path = folder / FILE_NAME
     if not path.exists():
         return None
     database = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
     try:
-        if _version(database, path):
+        if _version(database, path) >= least_version:
             return database
     except BaseException:
         database.close()

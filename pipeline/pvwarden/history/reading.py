@@ -5,13 +5,14 @@ import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from pvwarden.event_parsing import parse_alarm
-from pvwarden.events import AlarmEvent, FaultRecord
-from pvwarden.history.database import explain_failure, open_for_reading
-from pvwarden.history.packing import unpack
+from pvwarden.events import AlarmEvent, DailyFigures, FaultRecord
+from pvwarden.history.database import DAYS_VERSION, explain_failure, open_for_reading
+from pvwarden.history.packing import unpack, unpack_day
 from pvwarden.switch_events import SwitchEvent, What
 from pvwarden_edge.errors import InputError
 
@@ -63,14 +64,28 @@ class History:
         rows = self._rows(query, bus, json.dumps(without), limit)
         return [SwitchEvent(**json.loads(event) | {"time": time}) for time, event in rows]
 
+    def daily(
+        self, since: date | str | None = None, *, array: str | None = None
+    ) -> list[DailyFigures]:
+        """From that date on, such as 2026-06-01, of one array or all. The earliest first."""
+        query = f"""SELECT array, date, time, figures FROM days
+            WHERE date >= ? {"" if array is None else "AND array = ?"} ORDER BY date, time, array"""
+        values = [str(since or "")[:10], *([] if array is None else [array])]
+        return [unpack_day(*row) for row in self._rows(query, *values, version=DAYS_VERSION)]
+
+    def last_date(self) -> date | None:
+        """Of the daily figures. After a replay it lies far from today."""
+        rows = self._rows("SELECT date FROM days ORDER BY date DESC LIMIT 1", version=DAYS_VERSION)
+        return date.fromisoformat(rows[0][0]) if rows else None
+
     def _alarms(self, query: str, *values: object) -> list[AlarmEvent]:
         return [parse_alarm(json.loads(event)) for (event,) in self._rows(query, *values)]
 
-    def _rows(self, query: str, *values: object) -> list[Any]:
+    def _rows(self, query: str, *values: object, version: int = 1) -> list[Any]:
         if self.folder is None:
             return []
         try:
-            if (database := open_for_reading(self.folder)) is None:
+            if (database := open_for_reading(self.folder, version)) is None:
                 return []
             with closing(database):
                 return database.execute(query, values).fetchall()

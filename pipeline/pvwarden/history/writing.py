@@ -2,13 +2,17 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from sqlite3 import Connection
 
-from pvwarden.events import AlarmEvent, ArrayState, FaultRecord
-from pvwarden.history.packing import pack
+from pvwarden.events import AlarmEvent, ArrayState, DailyFigures, FaultRecord
+from pvwarden.history.packing import pack, pack_day
 from pvwarden.switch_events import SwitchEvent
 from pvwarden_edge.site import Site
 from pvwarden_edge.times import DAY_S, rfc3339
+
+_DAY_ROW_BYTES = 100
+"""What a row of `days` takes besides its figures: its keys, and their two indexes."""
 
 
 def store_alarm(database: Connection, alarm: AlarmEvent, now: float) -> None:
@@ -36,6 +40,25 @@ def store_switch_event(database: Connection, event: SwitchEvent, now: float) -> 
         "INSERT OR IGNORE INTO switch_events VALUES (?, ?, ?, ?, ?)",
         (hashlib.sha256(text.encode()).hexdigest()[:32], event.bus, event.time, text, now),
     )
+
+
+def store_days(database: Connection, days: Iterable[DailyFigures], site: Site) -> None:
+    """Where they do not fit, the earliest dates are deleted, each for all arrays at once."""
+    database.executemany(
+        "INSERT OR IGNORE INTO days VALUES (?, ?, ?, ?)",
+        ((day.array, day.time, day.date, pack_day(day)) for day in days),
+    )
+    room = site.history.daily_megabytes * 1e6
+    file_size = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+    if database.execute(file_size).fetchone()[0] > room:
+        database.execute(
+            """DELETE FROM days WHERE date <= (
+                SELECT max(date) FROM (
+                    SELECT date, sum(sum(length(figures) + ?)) OVER (ORDER BY date DESC) AS filled
+                    FROM days GROUP BY date)
+                WHERE filled > ?)""",
+            (_DAY_ROW_BYTES, room),
+        )
 
 
 def follow_state(database: Connection, state: ArrayState, site: Site, now: float) -> None:

@@ -12,3 +12,5 @@ class HistorySettings(Table):
     """How long the samples around an ended alarm are kept: until the next quarterly visit."""
     record_megabytes: NonNegativeFloat = 200
     """Room for all such samples, which an SD card can spare. 0 keeps none."""
+    daily_megabytes: NonNegativeFloat = 300
+    """Room for the daily figures: ten years of 2,400 strings in arrays of 20. 0 keeps none."""

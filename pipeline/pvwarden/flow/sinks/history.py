@@ -1,4 +1,4 @@
-"""Alarms, fault records and switch events, into the local history."""
+"""Alarms, fault records, switch events and daily figures, into the local history."""
 
 import logging
 import sqlite3
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
 
-from pvwarden.events import AlarmEvent, ArrayState, FaultRecord
+from pvwarden.events import AlarmEvent, ArrayState, DailyFigures, FaultRecord
 from pvwarden.history import writing
 from pvwarden.history.database import explain_failure, open_for_writing
 from pvwarden.switch_events import SwitchEvent
@@ -26,6 +26,7 @@ TIDY_S = 3600.0
 # What waits in memory while the file cannot be written. Beyond this, the oldest is dropped.
 MOST_WAITING_EVENTS = 50_000
 MOST_WAITING_RECORDS = 200
+MOST_WAITING_DAYS = 20_000
 
 
 class HistorySink(FixedPartitionedSink[object, None]):
@@ -61,12 +62,13 @@ class HistorySink(FixedPartitionedSink[object, None]):
 class _Partition(StatefulSinkPartition[object, None]):
     def __init__(self, site: Site, folder: Path, clock: Callable[[], float]) -> None:
         self._site, self._folder, self._clock = site, folder, clock
-        self._new: deque[AlarmEvent | SwitchEvent | FaultRecord] = deque()
+        self._new: deque[AlarmEvent | SwitchEvent | FaultRecord | DailyFigures] = deque()
         self._writer = ThreadPoolExecutor(1, "history")
         """The only thread that touches the database, and the events and records that wait."""
         self._database: sqlite3.Connection | None = None
         self._events: deque[AlarmEvent | SwitchEvent] = deque(maxlen=MOST_WAITING_EVENTS)
         self._records: deque[FaultRecord] = deque(maxlen=MOST_WAITING_RECORDS)
+        self._days: deque[DailyFigures] = deque()
         self._states: dict[str, ArrayState] = {}
         self._followed: dict[str, float] = {}
         self._tidied = -TIDY_S
@@ -74,7 +76,7 @@ class _Partition(StatefulSinkPartition[object, None]):
 
     def write_batch(self, values: list[object]) -> None:
         for output in values:
-            if isinstance(output, AlarmEvent | SwitchEvent):
+            if isinstance(output, AlarmEvent | SwitchEvent | DailyFigures):
                 self._new.append(output)
             elif isinstance(output, FaultRecord) and len(output.samples):
                 self._new.append(output)
@@ -102,9 +104,11 @@ class _Partition(StatefulSinkPartition[object, None]):
         while self._new:
             if isinstance(output := self._new.popleft(), FaultRecord):
                 self._records.append(output)
+            elif isinstance(output, DailyFigures):
+                self._days.append(output)
             else:
                 self._events.append(output)
-        if not (self._events or self._records or states):
+        if not (self._events or self._records or self._days or states):
             return
         try:
             self._database = self._database or open_for_writing(self._folder)
@@ -112,11 +116,14 @@ class _Partition(StatefulSinkPartition[object, None]):
                 self._write(self._database, states, self._clock())
         except (sqlite3.Error, OSError) as error:
             self._disconnect()
+            while len(self._days) > MOST_WAITING_DAYS:
+                self._days.popleft()
             self._report(explain_failure(self._folder, error))
             return
         self._report(None)
         self._events.clear()
         self._records.clear()
+        self._days.clear()
         self._followed |= {state.array: state.time for state in states}
 
     def _write(self, database: sqlite3.Connection, states: list[ArrayState], now: float) -> None:
@@ -127,6 +134,8 @@ class _Partition(StatefulSinkPartition[object, None]):
                 writing.store_switch_event(database, event, now)
         for record in self._records:
             writing.store_record(database, record, now)
+        if self._days:
+            writing.store_days(database, self._days, self._site)
         for state in states:
             writing.follow_state(database, state, self._site, now)
         if abs(now - self._tidied) >= TIDY_S:
