@@ -1,6 +1,6 @@
 import pytest
 
-from pvwarden_edge.recordings import sheet
+from pvwarden_edge.recordings import recording, sheet
 from tests.recordings.files import by_array, site_of
 
 
@@ -21,3 +21,4 @@ def read(tmp_path):
 def any_chunking(request, monkeypatch):
     if request.param == "many chunks":
         monkeypatch.setattr(sheet, "CHUNK_CELLS", 1)
+        monkeypatch.setattr(recording, "BLOCK_VALUES", 1)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pvwarden_edge.errors import InputError
-from pvwarden_edge.recordings import sheet
+from pvwarden_edge.recordings import recording, sheet, spool, text
 from pvwarden_edge.recordings.reader import read_recordings
 from tests.recordings.files import site_of
 
@@ -72,6 +72,9 @@ def test_progress_rises_to_one(tmp_path, any_chunking):
 
 def test_memory_does_not_grow_with_a_csv_in_time_order(tmp_path, monkeypatch):
     monkeypatch.setattr(sheet, "CHUNK_CELLS", 2000)
+    monkeypatch.setattr(text, "_PASSAGE", 50_000)
+    monkeypatch.setattr(recording, "BLOCK_VALUES", 2000)
+    monkeypatch.setattr(spool, "_MEMORY_BYTES", 1000)
 
     def peak(rows):
         path = tmp_path / "long.csv"

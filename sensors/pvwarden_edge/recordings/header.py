@@ -15,6 +15,7 @@ from pvwarden_edge.recordings.units import conversion, unit_of
 from pvwarden_edge.site import Site
 
 _TIME_HEADER = re.compile(r"(time(stamp)?|date[/&]?time|seconds?|x-axis)([(\[].*[)\]])?")
+_SPACING = re.compile(r"[\s_\ufeff]+")
 _STARTS_AS_NUMBER = re.compile(r"[-+−(']?[.,]?\d")
 
 
@@ -35,7 +36,7 @@ class Layout:
 
 def plain(text: str) -> str:
     """A header without what retyping changes: letter case, spaces and underscores."""
-    return re.sub(r"[\s_\ufeff]+", "", unicodedata.normalize("NFKC", text).casefold())
+    return _SPACING.sub("", unicodedata.normalize("NFKC", text).casefold())
 
 
 def site_channels(site: Site) -> list[str]:
@@ -53,7 +54,8 @@ def find_layout(sheet: Sheet, site: Site) -> Layout | None:
     mapped = {name: header for name, header in settings.columns.items() if name != "time"}
     own = {name: name for name in site_channels(site)}
     wanted = {plain(header) for header in (*mapped.values(), *own)}
-    scores = [len(wanted.intersection(map(plain, row))) for row in sheet.head]
+    spelled = {cell: plain(cell) for cell in set().union(*sheet.head)}
+    scores = [len(wanted.intersection(map(spelled.__getitem__, row))) for row in sheet.head]
     if not any(scores):
         return None
     row = scores.index(max(scores))

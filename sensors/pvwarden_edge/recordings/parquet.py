@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pvwarden_edge.errors import InputError
-from pvwarden_edge.recordings.sheet import Chunk, Column
+from pvwarden_edge.recordings.sheet import Chunk, Column, Numbers
 
 _CHUNK_VALUES = 2_000_000
 
@@ -26,7 +26,9 @@ class ParquetSheet:
         # pandas stores an index that has no name under this one.
         self.head = [[name.replace("__index_level_0__", "index") for name in self._names]]
 
-    def chunks(self, first_row: int, width: int, columns: Sequence[int]) -> Iterator[Chunk]:
+    def chunks(
+        self, first_row: int, width: int, columns: Sequence[int], numbers: Numbers | None = None
+    ) -> Iterator[Chunk]:
         names = [self._names[n] for n in columns]
         rows = min(max(_CHUNK_VALUES // width, 256), 65_536)
         with self._open() as file:

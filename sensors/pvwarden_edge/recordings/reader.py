@@ -14,11 +14,12 @@ from pvwarden_edge.recordings.formats import open_sheets
 from pvwarden_edge.recordings.header import find_layout, no_columns, no_such_column, plain
 from pvwarden_edge.recordings.recording import Recording
 from pvwarden_edge.recordings.series import ArraySplitter, interleave
+from pvwarden_edge.recordings.spool import Spool
 from pvwarden_edge.settings.recording import DateOrder
 from pvwarden_edge.site import Site
 
 _SURVEY_SHARE = 0.25
-"""Of the progress, for the first pass over the files."""
+"""Of the progress, for reading the files."""
 
 
 def read_recordings(
@@ -26,10 +27,11 @@ def read_recordings(
 ) -> Iterator[list[Block]]:
     """The files as one series: each list is a stretch of time, with a block per array.
 
-    Headers and times are checked before this returns. `progress` gets the share done, 0 to 1.
+    The files are read and checked before this returns. `progress` gets the share done, 0 to 1.
     """
     report = progress or (lambda _: None)
-    recordings = [recording for path in paths for recording in _open(Path(path), site)]
+    spool = Spool()
+    recordings = [recording for path in paths for recording in _open(Path(path), site, spool)]
     _check_columns(recordings, site)
     order = site.recording.date_order or _date_order(recordings)
     origin = 0.0
@@ -71,10 +73,10 @@ def _after_gaps(block: Block) -> list[float]:
     return list(block.time[1:][np.diff(block.time) * block.rate > 1.5])
 
 
-def _open(path: Path, site: Site) -> list[Recording]:
+def _open(path: Path, site: Site, spool: Spool) -> list[Recording]:
     sheets = open_sheets(path, site.recording.encoding)
     layouts = [(sheet, find_layout(sheet, site)) for sheet in sheets]
-    recordings = [Recording(sheet, layout, site) for sheet, layout in layouts if layout]
+    recordings = [Recording(sheet, layout, site, spool) for sheet, layout in layouts if layout]
     if not recordings:
         raise no_columns(max(sheets, key=lambda sheet: len(sheet.head)), site)
     return recordings

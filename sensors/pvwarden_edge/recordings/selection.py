@@ -9,7 +9,7 @@ import numpy as np
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.recordings.dates import reads_both_ways, split_time
 from pvwarden_edge.recordings.header import Layout, one_line, plain
-from pvwarden_edge.recordings.sheet import Chunk, Column, Sheet
+from pvwarden_edge.recordings.sheet import Chunk, Column, Numbers, Sheet
 
 
 class Selection:
@@ -18,13 +18,13 @@ class Selection:
         self._layout = layout
         self._others: dict[str, None] = {}
 
-    def chunks(self, values: bool = True) -> Iterator[tuple[Chunk, Column]]:
-        """The rows that `only_rows` keeps: the channels' cells, and the times' cells."""
+    def chunks(self, numbers: Numbers | None) -> Iterator[tuple[Chunk, Column]]:
+        """The rows that `only_rows` keeps: with `numbers` the channels' cells, and the times'."""
         layout = self._layout
-        channels = list(layout.channels.values()) if values else []
+        channels = list(layout.channels.values()) if numbers else []
         times = [n for n in (layout.date, layout.time) if n is not None]
         wanted = [*channels, *times, *layout.only_rows]
-        for chunk in self._sheet.chunks(layout.first_row, len(layout.headers), wanted):
+        for chunk in self._sheet.chunks(layout.first_row, len(layout.headers), wanted, numbers):
             if layout.only_rows:
                 chunk = self._filtered(chunk)
             cells = _time_cells(chunk.columns[len(channels) :][: len(times)])
@@ -42,14 +42,15 @@ class Selection:
             cells[keep] if isinstance(cells, np.ndarray) else list(compress(cells, keep))
             for cells in chunk.columns
         ]
-        return replace(chunk, lines=list(compress(chunk.lines, keep)), columns=columns)
+        lines = list(compress(chunk.lines, keep))
+        return replace(chunk, lines=lines, columns=columns, numbers=None)
 
     def two_way_dates(self) -> set[str]:
         """The file's dates, if their spelling does not say whether day or month comes first."""
         dates: set[str] = set()
         if self._layout.time is None:
             return dates
-        for _, cells in self.chunks(values=False):
+        for _, cells in self.chunks(None):
             if len(cells) and not dates and not _two_way(cells[:: len(cells) // 50 + 1]):
                 break
             dates |= _two_way(cells)

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -62,9 +63,8 @@ class ArraySplitter:
         parts: dict[str, Stretch] = {}
         for name, block in stretch:
             for owner, (columns, channels) in _owners(block.channels).items():
-                part = replace(
-                    block, array=owner, channels=channels, values=block.values.take(columns, 1)
-                )
+                values = np.ascontiguousarray(block.values[:, columns])
+                part = Block(owner, channels, block.time, values, block.rate)
                 parts.setdefault(owner, []).append((name, part))
         merged = {owner: self._merged(own) for owner, own in parts.items()}
         self._weather = {owner: block[-1:] for owner, block in self._weather.items()}
@@ -120,13 +120,20 @@ class ArraySplitter:
         return block
 
 
-def _owners(channels: tuple[str, ...]) -> dict[str, tuple[list[int], tuple[str, ...]]]:
+@lru_cache(maxsize=16)
+def _owners(channels: tuple[str, ...]) -> dict[str, tuple[slice | list[int], tuple[str, ...]]]:
     """Columns and short channel names by array. Each weather channel is an owner of its own."""
     columns: dict[str, list[int]] = {}
     for n, channel in enumerate(channels):
         array, _, name = (f"*.{channel}" if channel in WEATHER else channel).partition(".")
         columns.setdefault(f"{array}.{name}" if name in WEATHER else array, []).append(n)
     return {
-        owner: (own, tuple(channels[n].partition(".")[2] for n in own))
+        owner: (_side_by_side(own), tuple(channels[n].partition(".")[2] for n in own))
         for owner, own in columns.items()
     }
+
+
+def _side_by_side(columns: list[int]) -> slice | list[int]:
+    """A slice where it is the same, since NumPy copies that several times as fast."""
+    adjacent = columns[-1] - columns[0] == len(columns) - 1
+    return slice(columns[0], columns[-1] + 1) if adjacent else columns

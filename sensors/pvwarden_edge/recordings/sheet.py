@@ -30,6 +30,18 @@ class Chunk:
     """The share of the file that has been read."""
     overlong: Sequence[int] = ()
     """Lines left out for having more cells than the header."""
+    numbers: NDArray[Any] | None = None
+    """The columns of numbers as the rows of one matrix, where the sheet has them so."""
+
+
+@dataclass(slots=True)
+class Numbers:
+    """Which of the columns asked for hold numbers, and what is known of their spelling."""
+
+    count: int = 0
+    """They come first."""
+    decimal: str | None = None
+    """Set by whoever first sees a number that proves it."""
 
 
 class Sheet(Protocol):
@@ -41,8 +53,13 @@ class Sheet(Protocol):
     legacy: bool
     """Whether the text's encoding had to be guessed."""
 
-    def chunks(self, first_row: int, width: int, columns: Sequence[int]) -> Iterator[Chunk]:
-        """These columns, from a row of `head` down, of a table so many cells wide."""
+    def chunks(
+        self, first_row: int, width: int, columns: Sequence[int], numbers: Numbers | None = None
+    ) -> Iterator[Chunk]:
+        """These columns, from a row of `head` down, of a table so many cells wide.
+
+        With `numbers`, those columns may come already parsed.
+        """
 
 
 def rows_per_chunk(width: int) -> int:

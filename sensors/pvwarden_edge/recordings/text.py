@@ -8,13 +8,33 @@ import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain, islice, repeat
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
+
+import numpy as np
 
 from pvwarden_edge.errors import InputError
-from pvwarden_edge.recordings.sheet import HEAD_ROWS, SUMMARIES, Chunk, chunk_rows, rows_per_chunk
+from pvwarden_edge.recordings.numbers import decimal_mark
+from pvwarden_edge.recordings.sheet import (
+    HEAD_ROWS,
+    SUMMARIES,
+    Chunk,
+    Numbers,
+    chunk_rows,
+    rows_per_chunk,
+)
 
+if TYPE_CHECKING:
+    from pvwarden_edge.recordings.clean_text import CleanParser
+
+_PASSAGE = 4_000_000
+"""Characters parsed at once. pyarrow's cost per column needs this many in a wide table."""
+_GLANCE = 65_536
+"""The same for a look at the times alone, which mostly ends after the first rows."""
+_WORTH_PYARROW = 200_000
+"""Any less is read sooner than pyarrow is imported."""
 _SEPARATORS = "\t;|,"
 """The comma comes last because it is also a decimal mark."""
 _NO_SAMPLE = re.compile(rf"\n(?!\d)(?:[\s:{_SEPARATORS}]|{'|'.join(SUMMARIES)})", re.IGNORECASE)
@@ -38,7 +58,7 @@ class TextSheet:
         self._encoding = _marked_encoding(start) or encoding or "utf-8"
         self.legacy = self._encoding == "utf-8" and "\ufffd" in start.decode(errors="replace")[:-1]
         with self._open() as (_, stream), self._decode(stream) as text:
-            lines = list(islice(text, HEAD_ROWS))
+            lines = _head_lines(text)
             if lines and "\0" in lines[0]:
                 raise InputError(f"{path}: not a table; use CSV, TOA5, xlsx or Parquet")
             self.separator = _separator(lines)
@@ -47,20 +67,90 @@ class TextSheet:
         self.head = [row for row, _ in rows]
         self._lines_above = [0, *(line for _, line in rows)]
 
-    def chunks(self, first_row: int, width: int, columns: Sequence[int]) -> Iterator[Chunk]:
+    def chunks(
+        self, first_row: int, width: int, columns: Sequence[int], numbers: Numbers | None = None
+    ) -> Iterator[Chunk]:
         with self._open() as (file, stream), self._decode(stream) as text:
             size = self._path.stat().st_size
             above = self._lines_above[first_row]
-            rest = islice(text, above, None)
+            for _ in range(above):
+                text.readline()
+            passages = self._passages(text, _PASSAGE if numbers else _GLANCE)
+            for chunk in self._chunks(passages, above, width, columns, numbers):
+                yield replace(chunk, done=min(file.tell() / size, 1))
+
+    def _chunks(
+        self,
+        passages: Iterator[str],
+        above: int,
+        width: int,
+        columns: Sequence[int],
+        numbers: Numbers | None,
+    ) -> Iterator[Chunk]:
+        """Each passage in the fastest way that gives what the csv module would."""
+        parser = None
+        for passage in passages:
+            bare = _without_quotes(passage, self.separator)
+            if bare is None:
+                # A quoted cell may hold line breaks, and so run on into the next passage.
+                lines = chain.from_iterable(map(io.StringIO, chain([passage], passages)))
+                yield from self._careful(lines, above, width, columns)
+                return
+            chunk = None
+            if numbers and len(passage) >= _WORTH_PYARROW:
+                parser = parser or _clean_parser(self.separator, width, columns, numbers.count)
+                chunk = parser and self._clean(bare, above, parser, columns, numbers)
+            if chunk:
+                above += len(chunk.lines)
+                yield chunk
+                continue
+            rest = io.StringIO(passage)
             while batch := list(islice(rest, rows_per_chunk(width))):
-                if not (plain := _plain_cells(batch, self.separator, width)):
-                    break
-                numbers = range(above + 1, above + 1 + len(batch))
+                if plain := _plain_cells(batch, self.separator, width):
+                    numbered = range(above + 1, above + 1 + len(batch))
+                    yield Chunk(numbered, [plain[n::width] for n in columns], 0)
+                else:
+                    yield from self._careful(iter(batch), above, width, columns)
                 above += len(batch)
-                yield Chunk(numbers, [plain[n::width] for n in columns], min(file.tell() / size, 1))
-            rows = self._rows(chain(batch, rest), above)
-            for lines, cells, overlong in chunk_rows(rows, width, columns):
-                yield Chunk(lines, cells, min(file.tell() / size, 1), overlong)
+
+    def _clean(
+        self, text: str, above: int, parser: "CleanParser", columns: Sequence[int], numbers: Numbers
+    ) -> Chunk | None:
+        data = text.encode(errors="replace")
+        codes = np.frombuffer(data, np.uint8)
+        starts = np.append(0, np.flatnonzero(codes[:-1] == ord("\n")) + 1)
+        digits_first = ((codes[starts] >= ord("0")) & (codes[starts] <= ord("9"))).all()
+        if "\0" in text or (not digits_first and _NO_SAMPLE.search("\n" + text[:-1])):
+            return None
+        decimal = numbers.decimal
+        if decimal is None and any(mark in text for mark in {".", ","} - {self.separator}):
+            bounds = np.append(starts, len(data))
+            rows = (
+                data[bounds[n] : bounds[n + 1]].decode().split(self.separator)
+                for n in range(0, len(starts), len(starts) // 64 + 1)
+            )
+            own = columns[: numbers.count]
+            decimal, _ = decimal_mark([row[n] for n in own if n < len(row)] for row in rows)
+            if decimal is None:
+                return None
+        parsed = parser.parse(data, len(starts), decimal or ".")
+        if parsed is None:
+            return None
+        numbers.decimal = decimal
+        matrix, texts = parsed
+        lines = range(above + 1, above + 1 + len(starts))
+        return Chunk(lines, [*matrix, *texts], 0, numbers=matrix)
+
+    def _careful(
+        self, lines: Iterator[str], above: int, width: int, columns: Sequence[int]
+    ) -> Iterator[Chunk]:
+        for numbered, cells, overlong in chunk_rows(self._rows(lines, above), width, columns):
+            yield Chunk(numbered, cells, 0, overlong)
+
+    def _passages(self, text: io.TextIOWrapper, size: int) -> Iterator[str]:
+        """Whole lines, about so many characters at a time."""
+        while passage := text.read(size):
+            yield passage + text.readline()
 
     def _rows(self, text: Iterator[str], above: int) -> Iterator[tuple[int, list[str]]]:
         lines = map(_without_padding, text)
@@ -88,6 +178,41 @@ class TextSheet:
                 yield file, io.BufferedReader(gzip.GzipFile(fileobj=file)) if packed else file
         except (OSError, EOFError, zlib.error, csv.Error, UnicodeError) as error:
             raise InputError(f"{self.name}: cannot be read ({error}); export it again") from None
+
+
+def _head_lines(text: Iterator[str]) -> list[str]:
+    """Fewer lines of a wide table: a preamble's are short."""
+    lines, size = [], 0
+    for line in islice(text, HEAD_ROWS):
+        lines.append(line)
+        size += len(line)
+        if size > 2 * _GLANCE and sum(2 * len(other) > len(line) for other in lines) >= 12:
+            break
+    return lines
+
+
+def _clean_parser(
+    separator: str, width: int, columns: Sequence[int], numbers: int
+) -> "CleanParser | None":
+    """None on an agent, which is installed without pyarrow."""
+    try:
+        from pvwarden_edge.recordings.clean_text import CleanParser
+    except ImportError:
+        return None
+    return CleanParser(separator, width, columns, numbers)
+
+
+def _without_quotes(text: str, separator: str) -> str | None:
+    """The text without quotes that only wrap whole cells; None if any does more than that."""
+    if '"' not in text:
+        return text
+    parts = text.split('"')
+    quoted, ends = "".join(parts[1::2]), (separator, "\n")
+    opening = text.startswith('"') + sum(text.count(end + '"') for end in ends)
+    closing = text.endswith('"') + sum(text.count('"' + end) for end in ends)
+    if any(end in quoted for end in ends) or not opening == closing == (len(parts) - 1) / 2:
+        return None
+    return "".join(parts) or None
 
 
 def _plain_cells(lines: list[str], separator: str, width: int) -> list[str] | None:

@@ -7,7 +7,7 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook
 
 from pvwarden_edge.errors import InputError
-from pvwarden_edge.recordings.sheet import HEAD_ROWS, Chunk, chunk_rows
+from pvwarden_edge.recordings.sheet import HEAD_ROWS, Chunk, Numbers, chunk_rows
 
 
 class Worksheet:
@@ -19,7 +19,9 @@ class Worksheet:
         self.head = [[str(cell).strip() for cell in row] for row in rows[:HEAD_ROWS]]
         self._rows = rows
 
-    def chunks(self, first_row: int, width: int, columns: Sequence[int]) -> Iterator[Chunk]:
+    def chunks(
+        self, first_row: int, width: int, columns: Sequence[int], numbers: Numbers | None = None
+    ) -> Iterator[Chunk]:
         rows = enumerate(self._rows[first_row:], first_row + 1)
         for lines, cells, overlong in chunk_rows(rows, width, columns):
             yield Chunk(lines, cells, max(lines, default=0) / len(self._rows), overlong)
