@@ -12,7 +12,11 @@ FLAGS = ("curtailed", "switched")
 PEAK_RATES = ("dv_peak", "di_peak")
 """The largest windowed rates within a reading's second, in p.u./s."""
 
-ARRAY_CHANNELS = ("v", "i", "p", *WEATHER, *FLAGS, *PEAK_RATES)
+INSULATION = "insulation"
+"""kΩ from the DC circuit to earth, as the array's inverter measures it."""
+
+ARRAY_CHANNELS = ("v", "i", "p", *WEATHER, *FLAGS, *PEAK_RATES, INSULATION)
+"""Stored state refers to these by position, so a new one goes at the end."""
 
 _STRING_CHANNEL = re.compile(r"s([1-9][0-9]{0,5})\.([vi])")
 

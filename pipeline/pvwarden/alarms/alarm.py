@@ -35,6 +35,12 @@ def kind(finding: Finding) -> Kind:
     return cause(finding).kind
 
 
+def in_circuit(finding: Finding) -> bool:
+    """Whether it is an electrical fault that shows in currents and voltages. Poor insulation does
+    not, so it explains no other finding, and no test of the array refutes it."""
+    return kind(finding).electrical and finding.source != "insulation"
+
+
 def _weight(finding: Finding) -> tuple[bool, int, int, bool]:
     detector, _, signal = finding.source.partition(":")
     trust = _TRUST.index(detector) if detector in _TRUST else len(_TRUST)

@@ -14,7 +14,7 @@ from pvwarden.events import Metrics
 from pvwarden_edge.block import Floats
 from pvwarden_edge.site import ArraySpec
 
-_AS_READ = ("v", "i", "irradiance", "module_temp", "dv_peak", "di_peak")
+_AS_READ = ("v", "i", "irradiance", "module_temp", "dv_peak", "di_peak", "insulation")
 _WAVELETS = ("alpha_energy", "alpha_deviation", "beta_energy", "beta_deviation")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterable
 
-from pvwarden.alarms.alarm import Alarm, cause, kind
+from pvwarden.alarms.alarm import Alarm, cause, in_circuit, kind
 from pvwarden.diagnose.finding import Finding
 from pvwarden.diagnose.layout import split_unit
 from pvwarden.events import AlarmEvent, Kind
@@ -32,7 +32,7 @@ def explains(old: Finding, new: Finding) -> bool:
     """Whether the new finding is only what the array's standing one does to its readings."""
     of_bus, watched = kind(old) is Kind.EXTERNAL, old.floor is not None
     if new.source == "shade":
-        return of_bus or (kind(old).electrical and (watched or old.unit == new.unit))
+        return of_bus or (in_circuit(old) and (watched or old.unit == new.unit))
     if new.source == "step":
         return of_bus or (watched and old.source != "step" and new.onset - old.time < _SETTLING_S)
     if new.signature in ("unbalanced", "no_voltage"):
@@ -50,7 +50,7 @@ def belongs_to(new: Finding, bus: str, alarm: Alarm) -> bool:
         return False
     if kind(new) is Kind.SHADE:
         return kind(leader) is Kind.SHADE
-    electrical = kind(new).electrical and kind(leader).electrical
+    electrical = in_circuit(new) and in_circuit(leader)
     return electrical and any(_same_fault(new, old) for old in alarm.findings)
 
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pvwarden.alarms import incidents
-from pvwarden.alarms.alarm import Alarm, cause, kind
+from pvwarden.alarms.alarm import Alarm, cause, in_circuit, kind
 from pvwarden.alarms.sentences import sentence
 from pvwarden.diagnose.finding import MJ_PER_KWH, Finding
 from pvwarden.diagnose.layout import split_unit
@@ -123,7 +123,7 @@ class Alarms:
         alarm = alarm or next(
             (a for a in living if a.findings and incidents.belongs_to(new, bus, a)), None
         )
-        if kind(new).electrical or kind(new) is Kind.EXTERNAL or new.source == "box":
+        if in_circuit(new) or kind(new) is Kind.EXTERNAL or new.source == "box":
             alarm = self._supersede_shade(new, alarm)
         alarm = alarm or self._open(new, array, bus)
         if not earlier and not any(
@@ -159,9 +159,7 @@ class Alarms:
 
     def _open(self, first: Finding, array: str, bus: str) -> Alarm:
         site, place = self._site.name, None if kind(first) is Kind.EXTERNAL else array
-        subject = first.unit.partition(".")[2] or (
-            "array" if kind(first).electrical else first.source
-        )
+        subject = first.unit.partition(".")[2] or ("array" if in_circuit(first) else first.source)
         id = incidents.short_hash(f"{site}/{place or bus}/{subject}/{first.onset:.4f}")
         self.ended = [a for a in self.ended if first.time - a.event.time < _RETURNS_WITHIN_S]
         while id in self.active or any(alarm.event.id == id for alarm in self.ended):

@@ -10,13 +10,13 @@ from pvwarden import words
 from pvwarden.analysis import Analysis
 from pvwarden.diagnose.methods import describe_methods
 from pvwarden.events import SEVERITIES, AlarmEvent, Kind
-from pvwarden_edge.channels import FLAGS, PEAK_RATES, WEATHER
+from pvwarden_edge.channels import FLAGS, INSULATION, PEAK_RATES, WEATHER
 from pvwarden_edge.times import has_date
 
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "cyan"}
 _MOST_SHADE_ROWS = 5
 """More shade alarms than this become a line per array, so that they bury no fault."""
-_NO_MEASUREMENT = {*WEATHER, *FLAGS, *PEAK_RATES}
+_NO_MEASUREMENT = {*WEATHER, *FLAGS, *PEAK_RATES, INSULATION}
 """With only these channels, nothing is known of an array's circuit."""
 
 

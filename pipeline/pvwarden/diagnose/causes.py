@@ -20,6 +20,7 @@ class Cause(NamedTuple):
 
 _CABLES = "check its cables and junction boxes for damaged insulation"
 _CONTACTS = "check its fuse, connectors and isolator"
+_EARTH = "have an electrician test the insulation of every string on that inverter"
 _HEAT = "look for hot connectors and terminals with a thermal camera"
 _INVERTER = "check the inverter's log and its breakers"
 _MODULES = "look for dirt, damage and hot cells on its modules"
@@ -238,6 +239,21 @@ CAUSES = {
         ("shade", "low_current"),
         "has crept down to {i_ratio:.1%} of its current, from dirt, growing plants, PID or ageing",
         _MODULES,
+    ),
+    "low_insulation": Cause(
+        Kind.DEGRADATION,
+        "insulation",
+        (),
+        "is on an inverter that measures only {insulation_kohm:.0f} kΩ to earth",
+        _EARTH,
+    ),
+    "falling_insulation": Cause(
+        Kind.DEGRADATION,
+        "insulation",
+        (),
+        "is on an inverter whose insulation resistance has fallen from "
+        "{insulation_usual_kohm:.0f} kΩ to {insulation_kohm:.0f} kΩ",
+        _EARTH,
     ),
     "shaded": Cause(
         Kind.SHADE,

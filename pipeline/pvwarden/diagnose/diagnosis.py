@@ -78,6 +78,7 @@ class Diagnosis:
                 self._end_day(float(readings.time[start]))
             end = int(readings.time.searchsorted(memory.calendar.turn_at))
             memory.day_log.add(new, slice(start, end))
+            memory.insulation.note(readings, slice(start, end))
             start = end
         self._findings.sort(key=lambda f: (f.time, f.source == "shade", f.source, f.unit))
         return Judged(seen, low, self._findings, self._days)
@@ -97,6 +98,7 @@ class Diagnosis:
         layout, memory = self._layout, self._memory
         calendar, baseline, usual = memory.calendar, memory.baseline, memory.usual
         calendar.turn_at += DAY_S * ((time - calendar.turn_at) // DAY_S + 1)
+        self._findings += memory.insulation.judge(time, layout)
         if (day := memory.day_log.close(time, layout, usual, baseline.base)) is None:
             return
         calendar.days += 1

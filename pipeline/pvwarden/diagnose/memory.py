@@ -12,6 +12,7 @@ from pvwarden.diagnose.baseline import Baseline, Usual
 from pvwarden.diagnose.days import DayLog
 from pvwarden.diagnose.detectors.clear_sky import ClearSky
 from pvwarden.diagnose.detectors.daily import Daily
+from pvwarden.diagnose.detectors.insulation import Insulation
 from pvwarden.diagnose.detectors.nameplate import Nameplate
 from pvwarden.diagnose.detectors.outage import Outage
 from pvwarden.diagnose.detectors.pattern import Pattern
@@ -30,7 +31,7 @@ from pvwarden_edge.block import Flags, Floats
 
 _LEARNED = (
     *("usual", "baseline", "operation", "day_log", "step", "pattern", "shade", "recovery"),
-    *("daily", "trend", "nameplate", "clear_sky", "outage"),
+    *("daily", "trend", "nameplate", "clear_sky", "outage", "insulation"),
 )
 
 
@@ -66,6 +67,7 @@ class Memory:
     trend: Trend
     nameplate: Nameplate
     clear_sky: ClearSky
+    insulation: Insulation
     losses: Losses
     wavelet_window: Floats
     """[2, reading, array]: the latest values of α and β."""
@@ -90,6 +92,7 @@ class Memory:
             Trend.of(layout),
             Nameplate.of(layout),
             ClearSky.of(layout),
+            Insulation.of(layout),
             Losses.of(layout),
             blank(2, wavelet.WINDOW - 1, layout.arrays),
         )

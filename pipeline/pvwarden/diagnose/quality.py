@@ -18,17 +18,19 @@ _FLOWING = 0.07
 """p.u. A smaller current may stand still, as a coarse sensor's does on a dark day."""
 _ALONE = 8
 """One coarse or clipped channel may repeat this many times as long as all of them together."""
+_STRINGS_FROM = 9
+"""Stored state holds channel numbers. String 1 has 11 and 12, and the array those below."""
 
 
 def channel_number(channel: str) -> int:
     """A number for a column to carry, which `channel_name` turns back."""
     if string := string_channel(channel):
-        return len(ARRAY_CHANNELS) + 2 * string[0] + (string[1] == "i")
+        return _STRINGS_FROM + 2 * string[0] + (string[1] == "i")
     return ARRAY_CHANNELS.index(channel)
 
 
 def channel_name(number: int) -> str:
-    string, quantity = divmod(number - len(ARRAY_CHANNELS), 2)
+    string, quantity = divmod(number - _STRINGS_FROM, 2)
     return f"s{string}.{'vi'[quantity]}" if string > 0 else ARRAY_CHANNELS[number]
 
 

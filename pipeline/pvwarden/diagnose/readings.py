@@ -15,7 +15,10 @@ from pvwarden_edge.block import Flags, Floats
 
 _HELD = ("v", "i", "p", "irradiance", "module_temp", "curtailed", "switched", "stale", "interval")
 """These stand for an array until its next reading is due."""
-_OWN = ("dt", "silence", "doubt", "doubt_channel", "doubt_value", "dv_peak", "di_peak")
+_OWN = (
+    *("dt", "silence", "doubt", "doubt_channel", "doubt_value", "dv_peak", "di_peak"),
+    "insulation",
+)
 _STRINGS = ("string_i", "string_v")
 _LEAST_HOLD_S = 2.0
 _LATE_S = 300.0
@@ -51,6 +54,7 @@ class Readings:
     doubt_value: Floats
     dv_peak: Floats
     di_peak: Floats
+    insulation: Floats
     string_i: Floats
     string_v: Floats
 

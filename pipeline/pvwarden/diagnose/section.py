@@ -305,7 +305,8 @@ class Section:
             self._outputs.append(output)
             if isinstance(output, AlarmEvent):
                 self._announce(output, burst)
-                if self._board:
+                # A combiner box can neither test nor mend insulation.
+                if self._board and output.cause != "insulation":
                     self._give(self._board.on_alarm(output, now), now)
 
     def _announce(self, event: AlarmEvent, burst: Block | None) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pvwarden.alarms.alarm import Alarm, cause, kind
+from pvwarden.alarms.alarm import Alarm, in_circuit, kind
 from pvwarden.alarms.life_cycle import Alarms
 from pvwarden.alarms.sentences import moment
 from pvwarden.diagnose.causes import GIVEN
@@ -62,7 +62,7 @@ def take_verdict(
         events = _confirm(verdict, verdict.kind, testable, alarms, memory, layout, zone)
 
     def is_over(finding: Finding) -> bool:
-        in_doubt = kind(finding).electrical or kind(finding) is Kind.SHADE
+        in_doubt = in_circuit(finding) or kind(finding) is Kind.SHADE
         mine = split_unit(finding.unit)[0] == verdict.array
         return mine and in_doubt and (refuted or finding.source == _SUSPICION)
 
@@ -134,9 +134,5 @@ def _watch(memory: Memory, unit: int, time: float) -> float:
 def _testable(alarms: Alarms, array: str) -> list[Alarm]:
     """The alarms that a test has a say in, the gravest first."""
     own = [alarm for alarm in alarms.active.values() if alarm.event.array == array]
-    own = [
-        alarm
-        for alarm in own
-        if cause(alarm.leader).kind.electrical or alarm.event.kind is Kind.SHADE
-    ]
+    own = [alarm for alarm in own if in_circuit(alarm.leader) or alarm.event.kind is Kind.SHADE]
     return sorted(own, key=lambda alarm: -alarm.event.kind.rank)

@@ -9,13 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from pvwarden_edge.block import Block, Floats
-from pvwarden_edge.channels import FLAGS, quantity_of, string_channel
+from pvwarden_edge.channels import FLAGS, INSULATION, quantity_of, string_channel
 from pvwarden_edge.drivers.catalog import open_drivers, served_arrays
 from pvwarden_edge.drivers.driver import Driver
 from pvwarden_edge.site import ArraySpec, Site
 from pvwarden_edge.wire.broker import Broker
 
 _UNITS = {"v": "V", "i": "A", "p": "W", "irradiance": "W/m²", "module_temp": "°C"}
+_UNITS[INSULATION] = "kΩ"
 
 _COLD_VOLTAGE = 1.25
 """Open-circuit voltage at -40 °C, against the datasheet's."""
@@ -119,7 +120,8 @@ def _shown(value: float, channel: str) -> str:
 def _doubt(channel: str, value: float, spec: ArraySpec) -> str:
     """The slips of commissioning: a wrong input, a reversed sensor, a wrong gain."""
     if math.isnan(value):
-        return "" if channel in FLAGS else "no value; check its input, and that the device is awake"
+        optional = channel in (*FLAGS, INSULATION)
+        return "" if optional else "no value; check its input, and that the device is awake"
     quantity = quantity_of(channel)
     strings = 1 if string_channel(channel) else spec.strings
     module, most = spec.module, math.inf

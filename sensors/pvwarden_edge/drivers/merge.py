@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvwarden_edge.block import Block, Floats
-from pvwarden_edge.channels import FLAGS, WEATHER, quantity_of
+from pvwarden_edge.channels import FLAGS, INSULATION, WEATHER, quantity_of
 from pvwarden_edge.drivers.source import Scan
 from pvwarden_edge.settings.devices import Hardware
 
@@ -19,7 +19,7 @@ _MAX_WAIT_S = 2.0
 
 
 def is_electrical(channel: str) -> bool:
-    return quantity_of(channel) not in (*WEATHER, *FLAGS)
+    return quantity_of(channel) not in (*WEATHER, *FLAGS, INSULATION)
 
 
 class _Latest(NamedTuple):

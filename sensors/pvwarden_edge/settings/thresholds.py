@@ -65,6 +65,9 @@ class Limits(Table):
     sunny_days: int = Field(default=3, ge=2, le=8, strict=True)
     """Days with good light through which a partial loss must last. Snow seldom does."""
 
+    insulation_kohm: PositiveFloat = 100.0
+    """Least insulation resistance: three times the 33 kΩ that pass 30 mA at 1000 V."""
+
     # The MPP-ratio method.
     ratio_margin: Share = 0.02
     """The paper's margin around the limits of α and β."""

@@ -19,6 +19,7 @@ METHODS = {
     "own_history": "comparison with the array's own past",
     "wavelet": "the wavelet energy of the change",
     "data_quality": "checks on the data",
+    "insulation": "the inverter's insulation measurement",
     "fd_acb": "a test in the combiner box",
 }
 
@@ -60,6 +61,8 @@ MAIN = {
     "modules_bridged": Term("Modules bridged, estimated", "", (("modules_total", "of "),)),
     "strings_open": Term("Strings open, estimated"),
     "ohms": Term("Added resistance, estimated", "Ω"),
+    "insulation_kohm": Term("Insulation resistance", "kΩ"),
+    "insulation_usual_kohm": Term("Insulation resistance, usual", "kΩ"),
     "arrays_collapsed": Term("Arrays that lost their voltage"),
     "arrays_standing": Term("Arrays that kept it"),
     "current_flows": Term("Current still leaves the array"),
