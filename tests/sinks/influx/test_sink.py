@@ -237,6 +237,30 @@ def test_a_refusal_that_no_point_caused_sets_none_aside(
     assert [path.name for path in tmp_path.iterdir()] == ["queue"]
 
 
+def test_a_count_of_dropped_points_at_the_end_of_a_long_reply_spares_the_search(tmp_path):
+    """As InfluxDB 2.7 answers points that are older than the bucket keeps."""
+    posts = []
+
+    class Dropping(BaseHTTPRequestHandler):
+        def do_POST(self):
+            posts.append(self.rfile.read(int(self.headers["Content-Length"])))
+            why = "partial write: " + "point is outside the retention policy; " * 15
+            self.send_response(422)
+            self.end_headers()
+            message = f"{why}dropped={len(posts[-1].splitlines())}"
+            self.wfile.write(json.dumps({"message": message}).encode())
+
+    with HTTPServer(("127.0.0.1", 0), Dropping) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,)).start()
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        try:
+            store(server, tmp_path, *(metrics(NOON + n, v=[1]) for n in range(20)))
+        finally:
+            server.shutdown()
+    lines = b"".join(posts).splitlines()
+    assert len(lines) == len(set(lines)) >= 20
+
+
 @pytest.mark.parametrize(
     ("url", "variables", "complaint"),
     [

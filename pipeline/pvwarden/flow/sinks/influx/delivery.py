@@ -1,7 +1,6 @@
 """The thread that empties the backlog into InfluxDB, and sets aside what is rejected."""
 
 import logging
-import re
 import threading
 import time
 from contextlib import suppress
@@ -93,8 +92,7 @@ class Delivery:
         requests = 0
         while suspects:
             lines, rejection = suspects.pop()
-            count = re.search(r"dropped=(\d+)", str(rejection))
-            all_bad = len(lines) == 1 or (count is not None and int(count[1]) == len(lines))
+            all_bad = len(lines) == 1 or rejection.dropped == len(lines)
             if all_bad or (rejection.rest_stored and requests >= _SEARCH_REQUESTS):
                 self._set_aside(lines, rejection)
                 continue

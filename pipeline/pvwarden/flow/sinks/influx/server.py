@@ -1,6 +1,7 @@
 """Writing lines to any InfluxDB: by `/api/v2/write` from 1.8 on, and by `/write` before."""
 
 import os
+import re
 import ssl
 from urllib.parse import urlencode, urlsplit
 
@@ -22,9 +23,11 @@ class Unavailable(Exception):
 class Rejected(Exception):
     """The server refuses some of these points, and always will."""
 
-    def __init__(self, reason: str, *, rest_stored: bool) -> None:
+    def __init__(self, reason: str, *, rest_stored: bool, dropped: int | None) -> None:
         super().__init__(reason)
         self.rest_stored = rest_stored
+        self.dropped = dropped
+        """How many, if the server says so."""
 
 
 class Server:
@@ -64,7 +67,13 @@ class Server:
             return
         reason = self._one_line(f"HTTP {status} {answer}")
         if status in (400, 413, 422):
-            raise Rejected(reason, rest_stored=status == 422 or "partial write" in answer)
+            # InfluxDB 2.7 gives the count at the end of a reply that `reason` cuts short.
+            counts = re.findall(r"dropped=(\d{1,9})\b", answer)
+            raise Rejected(
+                reason,
+                rest_stored=status == 422 or "partial write" in answer,
+                dropped=int(counts[-1]) if counts else None,
+            )
         self._old = False
         remedy = "; check the PVWARDEN_INFLUX_* variables" if status in (401, 403, 404) else ""
         raise Unavailable(reason + remedy)
