@@ -7,6 +7,7 @@ import os
 import secrets
 import socket
 import ssl
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 USUAL_PORT = 1883
 DEFAULT_URL = f"mqtt://127.0.0.1:{USUAL_PORT}"
 _PORTS = {"mqtt": USUAL_PORT, "mqtts": 8883}
+_CERTIFICATE = "its certificate is not trusted"
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,12 @@ class Broker:
         return context
 
 
+def _cause(error: BaseException) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"{_CERTIFICATE} ({error.verify_message}); check the CA file and the host's name"
+    return str(error)
+
+
 class Connection:
     """An MQTT 3.1.1 client that keeps reconnecting, and subscribes again each time.
 
@@ -115,7 +123,7 @@ class Connection:
             self.client.on_message = lambda _client, _data, message: on_message(message)
         self.client.on_connect = self._connected
         self.client.on_subscribe = self._subscribed
-        self.client.on_connect_fail = lambda *_: self._report("cannot connect")
+        self.client.on_connect_fail = self._failed_to_connect
         self.client.on_disconnect = self._disconnected
         self.client.reconnect_delay_set(1, 3)
         self.client.max_inflight_messages_set(200)
@@ -131,7 +139,8 @@ class Connection:
         try:
             self.client.connect(self._broker.host, self._broker.port, keepalive=20)
         except OSError as error:
-            raise InputError(f"cannot reach the broker at {self._broker.url}: {error}") from None
+            cause = _cause(error)
+            raise InputError(f"cannot reach the broker at {self._broker.url}: {cause}") from None
         self.client.loop_start()
         for _ in range(round(timeout / 0.05)):
             if self.ready.wait(0.05):
@@ -154,6 +163,13 @@ class Connection:
                 self.publish(status, "offline", retain=True).wait_for_publish(2.0)
         self.client.disconnect()
         self.client.loop_stop()
+
+    def _failed_to_connect(self, _: Client, __: Any) -> None:
+        # paho passes no cause, but calls this while it handles the exception.
+        error = sys.exception()
+        if isinstance(error, ssl.SSLCertVerificationError) and _CERTIFICATE not in self._problem:
+            self._problem = ""  # Waiting will not mend this, so it is said even during an outage.
+        self._report(f"cannot connect: {_cause(error)}" if error else "cannot connect")
 
     def _connected(self, client: Client, _data: Any, _flags: Any, code: ReasonCode, _: Any) -> None:
         if code.is_failure:
