@@ -31,6 +31,16 @@ def test_a_silent_array_delays_its_peers_alarm_only_briefly_and_then_has_no_data
     assert course(live.events)[1:] == [("raised", "no_data"), ("cleared", "no_data")]
 
 
+@pytest.mark.parametrize(("amperes", "alarms"), [(8, ["raised", "cleared"]), (0.1, [])])
+def test_readings_without_values_are_silence_by_day_but_not_from_dusk_on(amperes, alarms):
+    live, nan = Live(site_of(1)), float("nan")
+    live.stream(20, a1={"v": 350, "i": amperes})
+    live.stream(40, a1={"v": nan, "i": nan, "curtailed": 0})
+    assert (live.state("a1").state == "no_data") == bool(alarms)
+    live.stream(2, a1={"v": 350, "i": amperes})
+    assert course(live.events) == [(state, "no_data") for state in alarms]
+
+
 def test_a_clean_exit_and_a_dusk_are_no_silence():
     live = Live(site_of(3, {"strings": 3, "group": "east"}))
     live.stream(5, a1=GOOD, a2=strings(0.1, 0.1, 0.1, irradiance=12))

@@ -25,7 +25,8 @@ class Cadence:
         self._last_row: float = saved.get("last_row", math.nan)
         self._gaps: Floats = np.array(saved.get("gaps", [0.0] * (_GAPS - 1)))
         self._behind: list[float] = saved.get("behind", [math.inf, 0])
-        self._last_value: float = saved.get("last_value", -math.inf)
+        self.last_value: float = saved.get("last_value", -math.inf)
+        """The time of the latest row that was not blank."""
         self._excused_after: float = saved.get("excused_after", math.nan)
 
     def snapshot(self) -> dict[str, Any]:
@@ -34,7 +35,7 @@ class Cadence:
             "last_row": self._last_row,
             "gaps": self._gaps.tolist(),
             "behind": list(self._behind),
-            "last_value": self._last_value,
+            "last_value": self.last_value,
             "excused_after": self._excused_after,
         }
 
@@ -62,10 +63,10 @@ class Cadence:
     def worth_keeping(self, time: Floats, blank: Flags) -> Flags:
         """Blank rows soon after a value are only other arrays' turns in a shared file."""
         if not blank.any():
-            self._last_value = float(time[-1])
+            self.last_value = float(time[-1])
             return ~blank
-        last = np.maximum.accumulate(np.where(blank, self._last_value, time))
-        self._last_value = float(last[-1])
+        last = np.maximum.accumulate(np.where(blank, self.last_value, time))
+        self.last_value = float(last[-1])
         kept: Flags = ~blank | (time > last + _LONGEST_TURN_S)
         return kept
 

@@ -63,10 +63,12 @@ class Intake:
                     report.transients += [(transient, block)] if transient else []
         report.heard_until = max(report.heard_until, self._cadence.latest)
         if readings:
+            last_value = self._cadence.last_value
             with np.errstate(all="ignore"):
                 runs = groupby(readings, key=lambda block: block.channels)
                 parts = [rows for _, run in runs if (rows := self._rows(join(list(run))))]
             report.rows = join_rows(parts) if parts else None
+            report.blank = self._cadence.last_value == last_value
         return report
 
     def _new(self, item: Block | Farewell, report: Report) -> list[Block]:

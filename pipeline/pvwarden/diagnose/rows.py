@@ -78,5 +78,7 @@ class Report:
     transients: list[tuple[Transient, Block]] = field(default_factory=list)
     clock_step: ClockStep | None = None
     farewell: bool = False
+    blank: bool = False
+    """Whether its readings hold no voltage, current or power: the sender lives, its device not."""
     waveform: bool = False
     """Whether the array's samples are searched for bursts, here or by its agent."""

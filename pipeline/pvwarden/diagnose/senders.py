@@ -39,7 +39,8 @@ class Senders:
     def note(self, report: Report, now: float) -> None:
         array = report.array
         self.heard_until[array] = report.heard_until
-        self._heard_at[self._layout.column[array]] = now
+        if not report.blank:
+            self._heard_at[self._layout.column[array]] = now
         for members in (self.gone, self.absent):
             (members.add if report.farewell else members.discard)(array)
         if report.waveform:
