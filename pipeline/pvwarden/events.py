@@ -182,6 +182,9 @@ class StringDay:
     i_limit: float | None
     kwh: float
     lost_kwh: float
+    i_against: dict[str, float] = field(default_factory=dict)
+    """The ratio against each other string, such as `s2`. Empty in an array of more than four,
+    where `i_ratio` is against their median."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -212,6 +215,8 @@ class DailyFigures:
     judged_h: float
     strings: tuple[StringDay, ...] = ()
     """Those whose current is measured."""
+    group: str = ""
+    """Of the arrays that are its peers."""
 
 
 @dataclass(frozen=True, slots=True)

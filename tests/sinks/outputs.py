@@ -61,7 +61,11 @@ def day(number=0, **changes):
         shade_kwh=(0.0,) * 16 + (0.2, 0.3) + (0.0,) * 30,
         daylight_h=14.0,
         judged_h=10.5,
-        strings=(StringDay(1, 1.001, 0.95, 16.5, 0.0), StringDay(2, None, None, 15.0, 1.25)),
+        group="dc1",
+        strings=(
+            StringDay(1, 1.001, 0.95, 16.5, 0.0, {"s2": 1.002}),
+            StringDay(2, None, None, 15.0, 1.25),
+        ),
     )
     return replace(figures, **changes)
 

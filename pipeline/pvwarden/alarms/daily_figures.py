@@ -48,17 +48,26 @@ def daily_figures(
             daylight_h=health.daylight_h,
             judged_h=float(health.judged_h[array]),
             strings=tuple(
-                StringDay(number, ratio[unit], limit[unit], kwh[unit] or 0.0, lost_kwh[unit] or 0.0)
+                StringDay(
+                    number,
+                    ratio[unit],
+                    limit[unit],
+                    kwh[unit] or 0.0,
+                    lost_kwh[unit] or 0.0,
+                    {} if layout.in_large_group[unit] else _against(health, unit, layout),
+                )
                 for number, unit in enumerate(units, 1)
                 if day.joules[unit] or losses.today_mj[unit]
             ),
+            group=layout.specs[array].group,
         )
     losses.begin_day()
 
 
 def _against(health: Health, signal: int, layout: Layout) -> dict[str, float]:
     peers, ratios = layout.peers[:, signal].tolist(), _numbers(health.ratios[:, signal])
-    names = ["" if peer == signal else layout.names[layout.unit_of[peer]] for peer in peers]
+    units = ["" if peer == signal else layout.units[layout.unit_of[peer]] for peer in peers]
+    names = [unit.rpartition(".")[2] for unit in units]
     return {name: ratio for name, ratio in zip(names, ratios, strict=True) if ratio is not None}
 
 

@@ -13,9 +13,9 @@ from pvwarden_edge.block import Block
 # The order of these names is the stored format. Changing either takes a migration.
 _OF_ARRAY = (
     *("v_ratio", "i_ratio", "v_limit", "i_limit", "v_against", "i_against"),
-    *("kwh", "lost_kwh", "daylight_h", "judged_h"),
+    *("kwh", "lost_kwh", "daylight_h", "judged_h", "group"),
 )
-_OF_STRING = ("string", "i_ratio", "i_limit", "kwh", "lost_kwh")
+_OF_STRING = ("string", "i_ratio", "i_limit", "kwh", "lost_kwh", "i_against")
 
 
 def pack(record: FaultRecord) -> tuple[str, bytes]:
