@@ -1,9 +1,13 @@
+import os
+import subprocess
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.servers import influx_server, mosquitto_server
+
+FIRST_RELEASE = "5c91455"
 
 settings.register_profile(
     "seeded",
@@ -52,3 +56,15 @@ def mosquitto(tmp_path):
 def influx(tmp_path):
     with influx_server(tmp_path) as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    """The environment in which the two commands run the code of the first release."""
+    folder, root = tmp_path_factory.mktemp("released"), Path(__file__).parents[1]
+    archive = ["git", "-C", root, "archive", FIRST_RELEASE, "pipeline", "sensors"]
+    packed = subprocess.run(archive, capture_output=True, check=False)
+    if packed.returncode:
+        pytest.skip(f"needs commit {FIRST_RELEASE} in the git history")
+    subprocess.run(["tar", "-x", "-C", folder], input=packed.stdout, check=True)
+    return {"PYTHONPATH": f"{folder / 'pipeline'}{os.pathsep}{folder / 'sensors'}"}

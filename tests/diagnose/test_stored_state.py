@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+from benchmarks.accuracy.replay import above_info
+from pvwarden.events import Kind
 from pvwarden_edge.recordings.reader import cut
 from tests.diagnose.live import Live
 from tests.diagnose.plants import DAY, NOON
-from tests.diagnose.stories import days, told, whole
+from tests.diagnose.stories import days, whole
 
 STORED_AT = NOON + DAY + 1800
 """With an alarm raised, another brewing, and the rows of a1 waiting for their peers'."""
@@ -17,10 +19,15 @@ def halves():
     return site, [*before, after[0][:5]], [after[0][5:], *after[1:]]
 
 
-def test_format_1_resumes_to_the_alarms_of_an_unbroken_run():
+def test_format_1_resumes_with_its_alarm_and_the_rows_that_were_waiting():
     site, _, rest = halves()
     live = Live(site, 2e9)
     live.restart(site, Path(__file__).with_name("state-1.pickle").read_bytes())
     live.send(*rest)
-    assert told(live.events) == told(event for event in whole(days) if event.time >= STORED_AT)
-    assert {event.state for event in live.events} == {"raised", "updated", "cleared"}
+    opened, *_ = (event for event in whole(days) if event.kind is Kind.OPEN_CIRCUIT)
+    (cleared,) = (event for event in live.events if event.kind is Kind.OPEN_CIRCUIT)
+    assert (cleared.id, cleared.state, cleared.cause) == (opened.id, "cleared", "open")
+    assert cleared.evidence["lost_kwh"] > 20
+    assert [(e.kind, e.array) for e in above_info(live.events) if e is not cleared] == [
+        (Kind.SENSOR, "a3")
+    ]

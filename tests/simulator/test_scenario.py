@@ -4,7 +4,12 @@ import pytest
 
 from pvwarden.cli.simulate import SCENARIO_HELP
 from pvwarden_edge.errors import InputError
-from pvwarden_edge.simulator.scenario import BUILT_IN, built_in_scenarios, load_scenario
+from pvwarden_edge.simulator.scenario import (
+    BUILT_IN,
+    built_in_scenarios,
+    load_any_scenario,
+    load_scenario,
+)
 
 SITE = (BUILT_IN / "sites" / "roof.toml").read_text()
 HEAD = 'site = "site.toml"\n'
@@ -20,8 +25,11 @@ def load(folder, text, site=SITE, encoding="utf-8"):
 
 def test_the_help_names_every_built_in_scenario_and_each_loads():
     names = SCENARIO_HELP.rstrip(".").split(": ")[1].split(", ")
-    assert sorted(names) == built_in_scenarios()
+    assert sorted([*names, "summer"]) == built_in_scenarios()
     assert [len(load_scenario(name).events) for name in names] == [5, 0, 2, 2]
+    assert load_any_scenario("summer").days == 180
+    with pytest.raises(InputError, match="cannot run live"):
+        load_scenario("summer")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -39,7 +47,7 @@ def test_a_start_with_no_offset_is_in_the_zone_of_the_site(tmp_path):
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ("format = 2\nnews = 1", "format 2 is newer than 1; upgrade pvwarden"),
+        ("format = 3\nnews = 1", "format 3 is newer than 2; upgrade pvwarden"),
         (SITE, 'names its site file at the top: site = "site.toml"'),
         (HEAD + "self = 1", 'unknown key "self"'),
         (

@@ -172,7 +172,7 @@ class Alarms:
         strings = {*split_unit(first.unit)[1], *first.strings}
         for ended in self.ended:
             was = ended.event
-            same = was.cause == cause(first).cause and (
+            same = (place is None or was.cause == cause(first).cause) and (
                 bool(strings & {*was.strings}) or not strings | {*was.strings}
             )
             if same and (was.bus, was.array, was.kind) == (bus, place, kind(first)):

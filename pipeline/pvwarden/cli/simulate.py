@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from pvwarden_edge.errors import InputError
+from pvwarden_edge.times import DAY_S
 
 SCENARIO_HELP = (
     "A scenario file, or a built-in one: default, healthy-clouds, case-study-1, case-study-2."
@@ -20,7 +21,12 @@ def check_duration(seconds: float | None) -> None:
 
 
 def command(
-    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help=SCENARIO_HELP)],
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENARIO", help=f"{SCENARIO_HELP} Or summer, which is months of slow readings."
+        ),
+    ],
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="What to write: .parquet, .csv or .csv.gz.")
     ],
@@ -37,15 +43,20 @@ def command(
     from rich.progress import Progress
 
     from pvwarden_edge.simulator.recorder import record
-    from pvwarden_edge.simulator.scenario import load_scenario
+    from pvwarden_edge.simulator.scenario import load_any_scenario
 
     check_duration(duration)
-    story = load_scenario(scenario)
+    story = load_any_scenario(scenario)
     if duration:
-        story = story.model_copy(update={"duration_s": duration})
+        story = story.model_copy(
+            update={"days": duration / DAY_S} if story.format == 2 else {"duration_s": duration}
+        )
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Simulating", total=1)
         rows = record(story, file, lambda share: bar.update(task, completed=share))
-    print(f"Wrote {rows:,} rows, {story.duration_s:g} s, to {file}. To analyse them:")
+    length = (
+        f"{story.duration_s / DAY_S:g} days" if story.format == 2 else f"{story.duration_s:g} s"
+    )
+    print(f"Wrote {rows:,} rows, {length}, to {file}. To analyse them:")
     print(shlex.join(["pvwarden", "analyze", "--site", str(story.site_file), str(file)]))

@@ -22,14 +22,16 @@ class Comparison:
         self.residual, self._noise = residual, noise
         known = residual == residual
         self.weights = np.where(known, noise**-2, 0)
-        self.judged: Flags = self.weights.sum(axis=0) > 0
+        total = self.weights.sum(axis=0)
+        self.judged: Flags = total > 0
         weighted = np.where(known, residual * self.weights, 0)
-        self.estimate: Floats = weighted.sum(axis=0) / self.weights.sum(axis=0)
+        self.estimate: Floats = weighted.sum(axis=0) / total
 
     def agree(self, sigmas: float) -> Flags:
         """Whether the signal fell against every reference. A peer that gained is no loss here."""
-        disagrees: Flags = (self.residual > 0.4 * self.estimate + sigmas * self._noise).any(axis=0)
-        return (self.estimate < 0) & ~disagrees
+        disagrees = (self.residual > 0.4 * self.estimate + sigmas * self._noise).any(axis=0)
+        agrees: Flags = (self.estimate < 0) & ~disagrees
+        return agrees
 
 
 @cache

@@ -127,6 +127,8 @@ class Quality:
         lit = flowing.any(axis=1, keepdims=True)
         all_still = age.min(axis=1, keepdims=True, where=present, initial=np.inf)
         alone = np.where(np.abs(values) > self._lit, age, 0)
-        moves = (age < alone.max(axis=1, keepdims=True) / 2) & ~self._current & present
+        moves = (
+            (age < alone.max(axis=1, keepdims=True) - self._frozen_s / 2) & ~self._current & present
+        )
         stuck = (alone >= self._frozen_s) & moves.any(axis=1, keepdims=True)
         return np.where(lit & present, all_still, 0), alone, stuck

@@ -8,6 +8,8 @@ from pvwarden.detect.fault_ratio import strings_open
 from pvwarden.diagnose.finding import Loss
 from pvwarden_edge.site import ArraySpec
 
+WHOLE_MODULE = 0.88
+"""Modules lost from which it is not a single diode or two."""
 _WHOLE_STRINGS = 0.04
 
 
@@ -22,17 +24,16 @@ def modules_lost(v_ratio: float, spec: ArraySpec) -> float:
     return (1 - v_ratio) * (spec.modules_per_string or 8) * (1 if spec.strings == 1 else 1.76)
 
 
-def bridged(v_ratio: float, spec: ArraySpec, seen_to_begin: bool) -> Signature:
-    """The same share of the voltage is gone in any light."""
+def bridged(v_ratio: float, spec: ArraySpec, critical: bool) -> Signature:
+    """The same share of the voltage is gone in any light. It is `critical` if whole modules were
+    seen to go, and stayed gone in bright sun."""
     evidence: dict[str, Any] = {"v_ratio": v_ratio}
-    modules, name = modules_lost(v_ratio, spec), "bridged_cells"
     if spec.modules_per_string:
         estimate = (1 - v_ratio) * spec.modules_per_string
-        whole = modules >= 0.88
+        whole = estimate >= WHOLE_MODULE
         evidence["modules_bridged"] = max(1, round(estimate)) if whole else round(estimate, 1)
         evidence["modules_total"] = spec.modules_per_string
-    if seen_to_begin and modules >= 0.88:
-        name = "bridged_modules"
+    name = "bridged_modules" if critical else "bridged_cells"
     return Signature(name, evidence, Loss("voltage", 1 / v_ratio - 1))
 
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from pvwarden_edge.block import Floats
-from pvwarden_edge.site import Module
+from pvwarden_edge.site import Module, Site
 
 DIODE_VOLTS = 0.7
 """Knee of a bypass or blocking diode."""
@@ -94,6 +94,19 @@ def fit(module: Module) -> dict[str, float]:
         parameters["R_sh_ref"] = 1000 * ohms
     parameters["R_s"] = max(parameters["R_s"], ohms / 1000)
     return parameters
+
+
+def check_modules(site: Site) -> None:
+    """Raise ValueError unless every array has modules that can be simulated."""
+    for array in site.arrays:
+        if array.module is None or array.modules_per_string is None:
+            raise ValueError(
+                f'site: array "{array.name}" needs module and modules_per_string to be simulated'
+            )
+        try:
+            fit(site.modules[array.module])
+        except ValueError as error:
+            raise ValueError(f"site: modules.{array.module}: {error}") from None
 
 
 @lru_cache(maxsize=512)

@@ -16,6 +16,8 @@ from pyarrow import csv, parquet
 from pvwarden_edge.block import Block
 from pvwarden_edge.channels import WEATHER
 from pvwarden_edge.errors import InputError
+from pvwarden_edge.simulator.logs.log import log
+from pvwarden_edge.simulator.logs.scenario import LogScenario
 from pvwarden_edge.simulator.plant import Plant
 from pvwarden_edge.simulator.scenario import Scenario
 from pvwarden_edge.site import Site
@@ -24,7 +26,7 @@ _VALUES_AT_ONCE = 2_000_000
 _ENDINGS = (".parquet", ".csv", ".csv.gz")
 
 
-def record(scenario: Scenario, path: Path, progress: Callable[[float], None]) -> int:
+def record(scenario: Scenario | LogScenario, path: Path, progress: Callable[[float], None]) -> int:
     """Write the file whole or not at all, and give its rows. `progress` gets the share done."""
     if not path.name.lower().endswith(_ENDINGS):
         raise InputError(f"{path}: the name must end in {', '.join(_ENDINGS)}")
@@ -47,7 +49,12 @@ def record(scenario: Scenario, path: Path, progress: Callable[[float], None]) ->
     return rows
 
 
-def _tables(scenario: Scenario, progress: Callable[[float], None]) -> Iterator[Any]:
+def _tables(scenario: Scenario | LogScenario, progress: Callable[[float], None]) -> Iterator[Any]:
+    if isinstance(scenario, LogScenario):
+        for blocks in log(scenario):
+            yield _table(blocks, scenario.site)
+            progress(float(blocks[0].time[-1] - scenario.start_time) / scenario.duration_s)
+        return
     plant = Plant(scenario, scenario.start_time)
     duration, rate = scenario.duration_s, scenario.sensors.rate
     columns = sum(2 * array.strings + 4 for array in scenario.site.arrays)

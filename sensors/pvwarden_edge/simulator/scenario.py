@@ -11,11 +11,13 @@ from pydantic import Field, ValidationError, model_validator
 from pvwarden_edge.errors import InputError, refuse_newer
 from pvwarden_edge.settings.table import Table
 from pvwarden_edge.settings.toml_file import explain, read_toml
-from pvwarden_edge.simulator.curves import fit
+from pvwarden_edge.simulator.curves import check_modules
 from pvwarden_edge.simulator.events import KINDS, AnyEvent, Irradiance, Temperature
+from pvwarden_edge.simulator.logs.scenario import LogScenario
 from pvwarden_edge.site import Site, load_site
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 counts in days, and format 1 in seconds."""
 BUILT_IN = Path(__file__).with_name("scenarios")
 
 Sensor = Literal["v", "i", "string_v", "string_i", "irradiance", "module_temp"]
@@ -74,16 +76,7 @@ class Scenario(Table):
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
-        for array in self.site.arrays:
-            if array.module is None or array.modules_per_string is None:
-                raise ValueError(
-                    f'site: array "{array.name}" needs module and modules_per_string '
-                    "to be simulated"
-                )
-            try:
-                fit(self.site.modules[array.module])
-            except ValueError as error:
-                raise ValueError(f"site: modules.{array.module}: {error}") from None
+        check_modules(self.site)
         for number, event in enumerate(self.events, start=1):
             try:
                 event.check_site(self.site)
@@ -97,6 +90,16 @@ def built_in_scenarios() -> list[str]:
 
 
 def load_scenario(name_or_path: str | Path) -> Scenario:
+    """One that a live plant can act out."""
+    scenario = load_any_scenario(name_or_path)
+    if isinstance(scenario, LogScenario):
+        raise InputError(
+            f"{name_or_path}: a scenario in days cannot run live; use pvwarden simulate"
+        )
+    return scenario
+
+
+def load_any_scenario(name_or_path: str | Path) -> Scenario | LogScenario:
     """A built-in scenario or a file, or InputError with one line that names the place."""
     path = _locate(name_or_path)
     document = read_toml(path)
@@ -104,7 +107,8 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
     site_file = path.parent / document["site"].replace("\\", "/")
     try:
         site = load_site(site_file)
-        return Scenario.model_validate({**document, "site": site, "site_file": site_file})
+        shape = LogScenario if document.get("format") == 2 else Scenario
+        return shape.model_validate({**document, "site": site, "site_file": site_file})
     except ValidationError as error:
         raise InputError(f"{path}: {_explain(error, document)}") from None
     except ImportError:

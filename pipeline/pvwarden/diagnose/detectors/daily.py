@@ -293,8 +293,9 @@ class Daily:
             level = np.nanmax(np.fmax.reduce(days) - np.fmin.reduce(days)) < 0.2 * (1 - ratio)
             flat = abs(sums[_SLOPE]) < 0.3 * sums[_LEVER]
             certain = first and level and flat and sums[_PEAK] >= 0.5 and not sums[_SNOW]
-            certain = certain and signal < layout.betas.start and spec.modules_per_string
-            named = signature.bridged(ratio, spec, seen_to_begin=bool(certain))
+            whole = (1 - ratio) * (spec.modules_per_string or 0) >= signature.WHOLE_MODULE
+            certain = certain and whole and signal < layout.betas.start
+            named = signature.bridged(ratio, spec, critical=bool(certain))
         if abrupt or named.name == "open_or_short":
             return named
         return signature.decline(ratio, is_voltage(signal, layout))

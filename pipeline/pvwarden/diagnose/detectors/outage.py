@@ -160,7 +160,10 @@ class Outage:
         on = readings.fresh & state.collapsed & flows & ~state.under_test
         if not on.any() and self.shorted.is_idle:
             return []
-        on_bus = layout.buses.count(state.collapsed), layout.buses.count(readings.v == readings.v)
+        on_bus = (
+            layout.buses.count(state.collapsed & flows),
+            layout.buses.count(readings.v == readings.v),
+        )
 
         def explain(change: Change) -> Explanation:
             at = change.row, change.column

@@ -173,10 +173,10 @@ def _signature(
         return signature.current_lost(i, 1)
     # A voltage that fell on the peers too is the bus's.
     if 1 - v >= max(0.04, 1 - i) and i < 1.1 and not left[_VFR] > (1 + v) / 2:
-        partial = signature.modules_lost(v, spec) < 0.88
+        partial = signature.modules_lost(v, spec) < signature.WHOLE_MODULE
         if partial or 1 - i > max(_RESISTIVE, 1.1 * (1 - v)) * (1 - v):
             amperes = now[_CURRENT] * spec.rated_current * spec.strings
             return signature.resistance(v, float((before[_V] - now[_V]) / amperes))
-        return signature.bridged(v, spec, seen_to_begin=bool(now[_LIGHT] >= BRIGHT))
+        return signature.bridged(v, spec, critical=bool(now[_LIGHT] >= BRIGHT))
     lost = signature.current_lost(i, spec.strings)
     return lost if abs(v - 1) < 0.07 and lost.name != "low_current" else None
