@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed import live, offline
+from benchmarks.speed.disk_writes import megabytes_a_day
 from benchmarks.speed.storage import bytes_a_second
 
 SOLARLOG = Path(__file__).parents[3] / "shared" / "field" / "solarlog"
@@ -70,8 +71,13 @@ def storage(folder):
         print(f"| InfluxDB, an array of {strings} strings | {size:.0f} bytes/s | | | |", flush=True)
 
 
+def disk(folder):
+    pipeline, broker = megabytes_a_day(folder)
+    row("Written to disk in a day, two arrays at 1 Hz", pipeline + broker, 300, "MB", "under 1")
+
+
 def main():
-    parts = (analysis, throughput, overload, latency, analyze, agent, fleet, storage)
+    parts = (analysis, throughput, overload, latency, analyze, agent, fleet, storage, disk)
     names = [part.__name__ for part in parts]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=names, default=names)

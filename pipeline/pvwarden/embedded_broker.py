@@ -17,12 +17,15 @@ from importlib.metadata import files
 from pathlib import Path
 
 from pvwarden.address import is_loopback
+from pvwarden.memory_folder import memory_folder
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.wire.broker import USUAL_PORT, Broker
 
 log = logging.getLogger(__name__)
 
 START_S = 30.0
+_ROOM_BYTES = 256 * 2**20
+"""For retained messages, and for those that wait for a subscriber with a lasting session."""
 
 _DIE_WITH_PARENT = """
 import ctypes, os, signal, sys
@@ -68,10 +71,11 @@ def embedded_broker(
     local = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     login = given if guarded else Broker(local, 0)
     with ExitStack() as stack:
+        store = stack.enter_context(_store(folder / "broker"))
 
         def start(wanted: int) -> Broker:
             broker = replace(login, host=local, port=_free_port(host, wanted))
-            stack.enter_context(_running(_Server(folder / "broker", host, broker)))
+            stack.enter_context(_running(_Server(folder / "broker", store, host, broker)))
             return broker
 
         try:
@@ -82,6 +86,35 @@ def embedded_broker(
                 raise
             broker = start(0)
         yield broker
+
+
+@contextmanager
+def _store(folder: Path) -> Iterator[Path]:
+    """The server rewrites files for every message, so they are in RAM for as long as it runs."""
+    with memory_folder(_ROOM_BYTES) as memory:
+        if memory is None:
+            yield folder
+            return
+        resting, working = folder / "jetstream", memory / "jetstream"
+        _move(resting, working)
+        try:
+            yield memory
+        finally:
+            _move(working, resting)
+
+
+def _move(source: Path, target: Path) -> None:
+    """Whole or not at all. The pipeline retains its own topics anew, so it can do without."""
+    draft = target.with_name("unfinished")
+    try:
+        if source.exists():
+            shutil.rmtree(draft, ignore_errors=True)
+            shutil.copytree(source, draft)
+            draft.rename(target)
+            source.rename(spent := source.with_name("unfinished"))
+            shutil.rmtree(spent)
+    except OSError as error:
+        log.warning("the embedded broker: its retained messages were not kept: %.200s", error)
 
 
 @contextmanager
@@ -106,7 +139,8 @@ def _free_port(host: str, port: int) -> int:
 
 
 class _Server:
-    def __init__(self, folder: Path, host: str, broker: Broker) -> None:
+    def __init__(self, folder: Path, store: Path, host: str, broker: Broker) -> None:
+        self._store = store.resolve()
         self._folder, self._host, self._broker = folder.resolve(), host, broker
         self._config, self._log = self._folder / "server.conf", self._folder / "server.log"
         self.started: Future[None] = Future()
@@ -162,7 +196,7 @@ class _Server:
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         self._config.touch(mode=0o600)
         text = _CONFIG.format(
-            store=_quoted(str(self._folder)),
+            store=_quoted(str(self._store)),
             user=_quoted(broker.username or "anyone"),
             password=_quoted(broker.password or secrets.token_hex()),
             host=_quoted(self._host),

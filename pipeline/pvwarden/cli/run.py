@@ -88,8 +88,8 @@ def command(
         raise InputError("a cluster needs one broker for all its processes; give --broker")
 
     from pvwarden.embedded_broker import embedded_broker
-    from pvwarden.flow.execution import OutageError
     from pvwarden.flow.live import run_pipeline
+    from pvwarden.flow.recovery import OutageError
     from pvwarden.web.server import serve_page
     from pvwarden_edge.wire.broker import Broker
 

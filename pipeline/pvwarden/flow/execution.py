@@ -11,11 +11,8 @@ from bytewax.dataflow import Dataflow
 from bytewax.recovery import RecoveryConfig, init_db_dir
 from bytewax.run import cli_main
 
+from pvwarden.flow.recovery import OutageError, store_failure
 from pvwarden_edge.errors import InputError
-
-
-class OutageError(Exception):
-    """A disk or the network has stopped the dataflow. A later start may succeed."""
 
 
 def execute(
@@ -29,7 +26,7 @@ def execute(
     """With a `recovery` folder, state is committed every `epoch_s` and resumed from there."""
     try:
         if recovery:
-            _create(recovery)
+            create_store(recovery)
         cli_main(  # type: ignore[no-untyped-call]
             flow,
             process_id=process_id if addresses else None,
@@ -39,29 +36,32 @@ def execute(
         )
     except BaseException as error:  # a Rust panic is no Exception
         cause: BaseException | None = error
-        while cause and not isinstance(cause, InputError):
+        while cause and not isinstance(cause, InputError | OutageError):
             cause = cause.__cause__
         if cause:
             raise cause from None
         if outage := _explain(str(error), recovery):
-            raise OutageError(outage) from None
+            raise outage from None
         raise
 
 
-def _explain(error: str, recovery: Path | None) -> str | None:
+def _explain(error: str, recovery: Path | None) -> OutageError | None:
     """Bytewax reports these only as text."""
-    if found := re.search(r'SqliteFailure.*? code: (\w+).*Some\("(.*?)"\)', error):
+    if recovery and (found := re.search(r'SqliteFailure.*? code: (\w+).*Some\("(.*?)"\)', error)):
         damaged = found[1] in ("NotADatabase", "DatabaseCorrupt")
-        remedy = "restore it, or remove it to start afresh" if damaged else "check the disk"
-        return f"{recovery}: {found[2]}; {remedy}"
+        return store_failure(recovery, found[2], damaged=damaged)
     if found := re.search("failed to initialize networking: (.*)", error):
-        return f"the cluster cannot form: {found[1]}; check --addresses and --process-id"
+        return OutageError(
+            f"the cluster cannot form: {found[1]}; check --addresses and --process-id"
+        )
     if re.search("(Send|Recv) thread panic", error):
-        return "another process of the cluster has ended; start them all again to resume"
+        return OutageError(
+            "another process of the cluster has ended; start them all again to resume"
+        )
     return None
 
 
-def _create(folder: Path) -> None:
+def create_store(folder: Path) -> None:
     """Whole or not at all, even when processes race or one is killed."""
     if any(folder.glob("part-*.sqlite3")):
         return

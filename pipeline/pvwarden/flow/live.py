@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing, nullcontext
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -10,20 +11,29 @@ from typing import Any
 from bytewax.outputs import Sink
 
 from pvwarden.diagnose.methods import describe_methods
+from pvwarden.events import AlarmEvent
 from pvwarden.flow import dataflow
-from pvwarden.flow.execution import execute
+from pvwarden.flow.clock_steps import ClockWatch
+from pvwarden.flow.execution import create_store, execute
+from pvwarden.flow.recovery import FOLDER_NAME, Commits, MemoryCommits, check_store
+from pvwarden.flow.sinks.callback import CallbackSink
 from pvwarden.flow.sinks.history import HistorySink
 from pvwarden.flow.sinks.mqtt import MqttSink
 from pvwarden.flow.sources.mqtt import MqttSource
+from pvwarden.memory_folder import memory_folder
+from pvwarden.switch_events import SwitchEvent
 from pvwarden_edge.site import Site
 from pvwarden_edge.wire.broker import Broker
 
 log = logging.getLogger(__name__)
 
+_MOST_ROOM_BYTES = 256 * 2**20
+"""A site that needs more RAM for its recovery store runs on a server, whose disk can take it."""
 
-def epoch_seconds(site: Site) -> float:
+
+def epoch_seconds(site: Site, *, in_memory: bool = False) -> float:
     """Time between commits. Each pauses the flow to write every array's state."""
-    return min(10.0, max(2.0, len(site.arrays) / 50))
+    return min(10.0, max(1.0 if in_memory else 2.0, len(site.arrays) / 50))
 
 
 def run_pipeline(
@@ -38,6 +48,9 @@ def run_pipeline(
     addresses: Sequence[str] = (),
 ) -> None:
     """Run until `stop` is set, resuming from what `state` holds."""
+    store = state / FOLDER_NAME
+    create_store(store)
+    check_store(store)
     for spec in site.specs.values() if process_id == 0 else ():
         log.info("%s", describe_methods(site, spec))
     # The first sink is served first, and alarms are what cannot wait.
@@ -48,12 +61,42 @@ def run_pipeline(
         from pvwarden.flow.sinks.influx import InfluxSink
 
         outputs["influx"] = InfluxSink(site, influx, state / "influx")
-    source = MqttSource(site, broker, stop, process_id=process_id, processes=len(addresses) or 1)
-    with closing(source):
-        execute(
-            dataflow.build(site, source, outputs, live=True, metrics=True),
-            recovery=state / "recovery",
+    with ExitStack() as stack:
+        commits = Commits() if addresses else _commits(stack, site)
+        outputs["commits"] = CallbackSink(partial(_hurry_for_events, commits))
+        source = MqttSource(
+            site,
+            broker,
+            stop,
             process_id=process_id,
-            addresses=addresses,
-            epoch_s=epoch_seconds(site),
+            processes=len(addresses) or 1,
+            commits=commits,
         )
+        stack.enter_context(closing(source))
+        flow, clock = dataflow.build(site, source, outputs, live=True, metrics=True), ClockWatch()
+        while True:
+            # One process of a cluster cannot start again without the others.
+            watching = nullcontext() if addresses else clock.ending_on_a_step()
+            with commits.opened(store) as recovery, watching:
+                execute(
+                    flow,
+                    recovery=recovery,
+                    process_id=process_id,
+                    addresses=addresses,
+                    epoch_s=epoch_seconds(site, in_memory=recovery != store),
+                )
+            if not clock.stepped_back_s:
+                return
+            log.warning("the clock stepped back by %.0f s; resuming", clock.stepped_back_s)
+
+
+def _commits(stack: ExitStack, site: Site) -> Commits:
+    # The store, its log and a copy of both, with a wide margin for each array and string.
+    room = 16 * 2**20 + 100_000 * sum(1 + array.strings for array in site.arrays)
+    memory = stack.enter_context(memory_folder(room)) if room <= _MOST_ROOM_BYTES else None
+    return MemoryCommits(memory) if memory else Commits()
+
+
+def _hurry_for_events(commits: Commits, output: object) -> None:
+    if isinstance(output, AlarmEvent | SwitchEvent):
+        commits.hurry()

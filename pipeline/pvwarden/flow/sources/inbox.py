@@ -58,6 +58,8 @@ class Inbox:
 
     def open(self, subscriptions: Sequence[str] | None, status: str | None) -> None:
         """Connect in the background. Without `subscriptions`, to exactly the topics in use."""
+        if self._connection:
+            return
         # In a clean session QoS 1 adds no safety, only round trips and a shorter broker queue.
         self._connection = Connection(
             self._broker,

@@ -2,15 +2,15 @@
 
 import time
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 from bytewax.inputs import FixedPartitionedSource, StatefulSourcePartition
 
 from pvwarden import alarm_requests, switch_events
 from pvwarden.events import AlarmRequest, Farewell
-from pvwarden.flow.recovery import check_resumable
+from pvwarden.flow.recovery import Commits, check_resumable
 from pvwarden.flow.sources.array_input import ArrayInput
 from pvwarden.flow.sources.inbox import CONTROL, Inbox, Message
 from pvwarden.health import Health
@@ -50,9 +50,16 @@ class MqttSource(FixedPartitionedSource[Item, Snapshot]):
     """A process's partitions share one connection, which `close` ends."""
 
     def __init__(
-        self, site: Site, broker: Broker, stop: Event, *, process_id: int = 0, processes: int = 1
+        self,
+        site: Site,
+        broker: Broker,
+        stop: Event,
+        *,
+        process_id: int = 0,
+        processes: int = 1,
+        commits: Commits | None = None,
     ) -> None:
-        self._site, self._stop = site, stop
+        self._site, self._stop, self._commits = site, stop, commits or Commits()
         self._arrays = partitions(site, process_id, processes)
         self._control = _CONTROL_PARTS[process_id]
         # Bytewax cannot resume if a partition that it has ever stored is no longer listed.
@@ -79,13 +86,13 @@ class MqttSource(FixedPartitionedSource[Item, Snapshot]):
             return _Vacant()
         if for_part == self._control:
             self._inbox.open(self._subscriptions, self._status)
-            return _Control(self._site, self._inbox, self._stop, self._program)
+            return _Control(self._site, self._inbox, self._stop, self._program, self._commits)
         positions = resume_state["positions"] if resume_state else {}
         inputs = {
             array: ArrayInput(self._site, array, positions.get(array, {}), self._inbox.tally)
             for array in self._arrays[for_part]
         }
-        return _Arrays(Topics(self._site.name), self._inbox, self._stop, inputs)
+        return _Arrays(Topics(self._site.name), self._inbox, self._stop, inputs, self._commits)
 
     def close(self) -> None:
         self._inbox.close()
@@ -101,19 +108,38 @@ class _Vacant(StatefulSourcePartition[Item, Snapshot]):
         return None
 
 
+class _Commit(NamedTuple):
+    number: int
+    positions: dict[str, dict[str, Any]]
+
+
 class _Arrays(StatefulSourcePartition[Item, Snapshot]):
     def __init__(
-        self, topics: Topics, inbox: Inbox, stop: Event, inputs: dict[str, ArrayInput]
+        self,
+        topics: Topics,
+        inbox: Inbox,
+        stop: Event,
+        inputs: dict[str, ArrayInput],
+        commits: Commits,
     ) -> None:
         self._topics, self._inbox, self._stop, self._inputs = topics, inbox, stop, inputs
         self._names = frozenset(inputs)
         self._connections = 0
-        self._snapshot_taken = False
+        self._commits = commits
+        self._number = 0
+        self._taken: _Commit | None = None
+        self._bound_for_disk: _Commit | None = None
+        self._unsaved_bytes: Counter[str] = Counter()
         self._drain_until: float | None = None
 
     def next_batch(self) -> list[Item]:
-        if self._snapshot_taken or self._connections != self._inbox.connections:
-            self._tell_agents()
+        if self._taken or self._bound_for_disk:
+            self._follow_commits()
+        if self._connections != self._inbox.connections:
+            self._connections = self._inbox.connections
+            for array, each in self._inputs.items():
+                each.receiver.reconnected()
+                self._answer(array)
         waiting = self._inbox.waiting & self._names
         if self._stop.is_set():
             self._drain_until = self._drain_until or time.monotonic() + DRAIN_S
@@ -121,25 +147,37 @@ class _Arrays(StatefulSourcePartition[Item, Snapshot]):
                 raise StopIteration
         items: list[Item] = []
         for array in waiting:
-            items += self._inputs[array].decode(self._inbox.take(array))
+            messages = self._inbox.take(array)
+            self._unsaved_bytes[array] += sum(len(message.payload) for message in messages)
+            self._commits.note_volume(self._unsaved_bytes[array])
+            items += self._inputs[array].decode(messages)
             self._answer(array)
+        if any(isinstance(item, Farewell) for item in items):
+            self._commits.hurry()  # A replay does not exit until all is stored.
         return items
 
     def snapshot(self) -> Snapshot:
-        self._snapshot_taken = True
         positions = {array: each.snapshot() for array, each in self._inputs.items()}
+        self._number += 1
+        self._taken = _Commit(self._number, positions)
+        self._commits.begun(self._number)
         return {"format": FORMAT, "positions": positions}
 
-    def _tell_agents(self) -> None:
+    def _follow_commits(self) -> None:
+        self._release_what_is_on_disk()
         # Bytewax has no commit hook, but asks for no batch until the last epoch is written.
-        committed, self._snapshot_taken = self._snapshot_taken, False
-        before, self._connections = self._connections, self._inbox.connections
-        for array, each in self._inputs.items():
-            if committed:
-                each.receiver.committed()
-            if before != self._connections:
-                each.receiver.reconnected()
-            self._answer(array)
+        taken, self._taken = self._taken, None
+        if taken and self._commits.ended(taken.number):
+            self._bound_for_disk = taken
+            self._unsaved_bytes.clear()
+            self._release_what_is_on_disk()
+
+    def _release_what_is_on_disk(self) -> None:
+        if (commit := self._bound_for_disk) and commit.number <= self._commits.on_disk:
+            self._bound_for_disk = None
+            for array, each in self._inputs.items():
+                each.receiver.committed(commit.positions[array]["streams"])
+                self._answer(array)
 
     def _answer(self, array: str) -> None:
         if receipt := self._inputs[array].receiver.receipt():
@@ -149,9 +187,12 @@ class _Arrays(StatefulSourcePartition[Item, Snapshot]):
 class _Control(StatefulSourcePartition[Item, Snapshot]):
     """Operators, boxes and health. It also shows systemd that the dataflow is turning."""
 
-    def __init__(self, site: Site, inbox: Inbox, stop: Event, program: str) -> None:
+    def __init__(
+        self, site: Site, inbox: Inbox, stop: Event, program: str, commits: Commits
+    ) -> None:
         self._site, self._inbox, self._stop, self._program = site, inbox, stop, program
         self._topics = Topics(site.name)
+        self._commits = commits
         self._report_at = time.monotonic()
         notify_systemd("READY=1")
 
@@ -179,7 +220,9 @@ class _Control(StatefulSourcePartition[Item, Snapshot]):
     def _decode(self, message: Message) -> Item:
         topic, payload, retained, arrival = message
         if topic == self._topics.alarm_requests():
-            return alarm_requests.decode(payload, retained)
+            request = alarm_requests.decode(payload, retained)
+            self._commits.hurry()
+            return request
         if topic == self._topics.link(array := topic.rpartition("/")[2]):
             report = AgentReport.decode(payload)
             return Health(agent_name(array), arrival, report.fields, report.problems, array)

@@ -45,14 +45,16 @@ class Receiver:
         self._answer_due = self._resend_due = True
 
     def snapshot(self) -> dict[str, int]:
-        self._heard_in_epoch, self._heard = self._heard, False
+        self._heard_in_epoch |= self._heard
+        self._heard = False
         self._snapshot = dict(self._received)
         return self._snapshot
 
-    def committed(self) -> None:
-        """The last snapshot is on disk, with all that the dataflow made of its messages."""
-        self._stored = self._snapshot
-        self._answer_due |= self._heard_in_epoch
+    def committed(self, snapshot: dict[str, int] | None = None) -> None:
+        """This snapshot, or the last, is on disk with all that the dataflow made of it."""
+        before, self._stored = self._stored, self._snapshot if snapshot is None else snapshot
+        self._answer_due |= self._heard_in_epoch or self._stored != before
+        self._heard_in_epoch = False
 
     def receipt(self) -> Receipt | None:
         """The answer that is due, if any."""
