@@ -103,6 +103,11 @@ class AlarmEvent:
     arrays: tuple[str, ...] = ()
     """Those that an external alarm concerns."""
 
+    @property
+    def of_switchgear(self) -> bool:
+        """Whether it is about a combiner box itself, and so no fault of the bus or the grid."""
+        return self.cause.startswith("box_")
+
     def as_json(self) -> dict[str, Any]:
         """The event as the `alarms/` topics carry it."""
         return {

@@ -18,11 +18,19 @@ _SHAPES: dict[str, type[Request | Reply | Position]] = {
 
 
 @dataclass(frozen=True, slots=True)
+class Unheard:
+    """In place of a box's position: why it cannot be read, or nothing before the first one."""
+
+    reason: str = ""
+
+
+@dataclass(frozen=True, slots=True)
 class SwitchInput:
-    """A message whose signature holds."""
+    """A message whose signature holds, or the lack of one."""
 
     bus: str
-    message: Request | Reply | Position
+    message: Request | Reply | Position | Unheard
+    retained: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +84,26 @@ class Verdict:
     """Of the array's suspicion, if there was one."""
 
 
+@dataclass(frozen=True, slots=True)
+class Concern:
+    """Something that is wrong with a combiner box."""
+
+    cause: Literal["box_silent", "box_clock", "box_fault", "box_record", "box_off"]
+    text: str
+    """Follows "The combiner box"."""
+    arrays: tuple[str, ...] = ()
+    """Empty for the whole bus."""
+
+
+@dataclass(frozen=True, slots=True)
+class Concerns:
+    """All that is wrong with a bus's box from now on."""
+
+    bus: str
+    time: float
+    concerns: tuple[Concern, ...]
+
+
 def subscriptions(site: Site) -> list[str]:
     """The topics of every bus that has a box. Raises InputError if the key is then missing."""
     if site.boxes:
@@ -90,4 +118,16 @@ def decode(site: Site, topic: str, payload: bytes, retained: bool) -> SwitchInpu
     bus, leaf = topic.split("/")[-2:]
     if retained and leaf != "status":
         raise InputError(f"{topic}: a retained {leaf} is refused; publish it without retain")
-    return SwitchInput(bus, unseal(require_key(), topic, payload, _SHAPES[leaf]))
+    return SwitchInput(bus, unseal(require_key(), topic, payload, _SHAPES[leaf]), retained)
+
+
+def awaited(site: Site) -> list[SwitchInput]:
+    """For the start, so that a box is missed even if nothing of its bus ever reports."""
+    return [SwitchInput(bus, Unheard()) for bus in site.boxes]
+
+
+def unreadable(site: Site, topic: str, retained: bool, error: InputError) -> list[SwitchInput]:
+    """What a refused message says of its box. A retained one may date from an earlier key."""
+    buses = [bus for bus in site.boxes if topic == Topics(site.name).switch(bus, "status")]
+    reason = str(error).removeprefix(f"{topic}: ")
+    return [SwitchInput(bus, Unheard(reason)) for bus in buses if not retained]

@@ -24,6 +24,10 @@ def kind_name(kind: Kind) -> str:
     return _NAMES.get(kind) or kind.value.replace("_", " ").capitalize()
 
 
+def alarm_name(alarm: AlarmEvent) -> str:
+    return "Combiner box" if alarm.of_switchgear else kind_name(alarm.kind)
+
+
 def place(alarm: AlarmEvent) -> str:
     """`a3, string 17`, or `bus dc1`."""
     if alarm.array is None:
@@ -35,7 +39,7 @@ def place(alarm: AlarmEvent) -> str:
 
 
 def title(alarm: AlarmEvent) -> str:
-    return f"{kind_name(alarm.kind)} on {place(alarm)}"
+    return f"{alarm_name(alarm)} on {place(alarm)}"
 
 
 def standing(alarm: AlarmEvent, active: bool, zone: ZoneInfo) -> str:

@@ -10,7 +10,7 @@ from tests.drivers.bench import ads1115, example, site_file, site_with
 from tests.programs import running
 from tests.servers import wait_for
 
-HEAVY = ("bytewax", "scipy", "pandas", "pvlib", "pyarrow", "pymodbus", "gpiozero", "pvwarden")
+HEAVY = ("bytewax", "scipy", "pandas", "pvlib", "pyarrow", "pymodbus", "lgpio", "pvwarden")
 
 
 def adc(folder, counts):

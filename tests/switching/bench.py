@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from pvwarden_edge.agent.box.box import Box, Clocks
-from pvwarden_edge.agent.box.journal import Journal
+from pvwarden_edge.agent.box.journal import open_journals
 from pvwarden_edge.agent.box.meter import Meter
 from pvwarden_edge.agent.box.terminal import Terminal
 from pvwarden_edge.block import Block
@@ -83,7 +83,7 @@ class Gear:
 
 class Bench:
     def __init__(self, site, folder):
-        self.site, self.path = site, folder / "box.json"
+        self.site, self.path = site, folder / "box-dc1.json"
         self.now, self.wall_offset = START, 0.0
         self.gear = Gear()
         self.curves = dict.fromkeys(ARRAYS, (85.6, 9.2))
@@ -99,7 +99,7 @@ class Bench:
         clocks = Clocks(lambda: self.now + self.wall_offset, lambda: self.now)
         settings = self.site.buses["dc1"].box
         self.meter = Meter(lambda: self.now, settings.settle_s, settings.recover_s)
-        journal = Journal(self.path, ARRAYS, self.now)
+        journal = open_journals(self.site, ["dc1"], self.path.parent, self.now)["dc1"]
         self.box = Box(settings, ARRAYS, self.gear, self.meter, journal, clocks)
         self.terminal = Terminal(self.site, "dc1", KEY.encode(), self.box, clocks)
 

@@ -5,7 +5,7 @@ from pvwarden.diagnose.section import Section
 from pvwarden.events import AlarmEvent
 from pvwarden.switch_events import SwitchEvent, decode
 from pvwarden_edge.agent.box.box import Box, Clocks
-from pvwarden_edge.agent.box.journal import Journal
+from pvwarden_edge.agent.box.journal import open_journals
 from pvwarden_edge.agent.box.meter import Meter
 from pvwarden_edge.agent.box.terminal import Terminal
 from pvwarden_edge.drivers.simulated_box import SimulatedSwitchgear
@@ -29,7 +29,7 @@ class Rig:
         clocks = Clocks(lambda: self.now, lambda: self.now)
         self._meter = Meter(clocks.wall, settings.settle_s, settings.recover_s)
         gear = SimulatedSwitchgear(self.plant, "dc1", ARRAYS)
-        journal = Journal(folder / "box.json", ARRAYS, START)
+        journal = open_journals(self.site, ["dc1"], folder, START)["dc1"]
         self.box = Box(settings, ARRAYS, gear, self._meter, journal, clocks)
         self._terminal = Terminal(self.site, "dc1", KEY.encode(), self.box, clocks)
         self._intakes = {array: Intake(spec) for array, spec in self.site.specs.items()}

@@ -114,11 +114,12 @@ def test_an_operators_commands_move_the_box_and_reach_history_and_influxdb(
         assert re.fullmatch("a1: Healthy.*\na2: Short circuit.*\ntest dc1: done\n", switch("test"))
         assert re.fullmatch(
             "dc1: breaker closed\n  a1: on the bus\n  a2: off, isolated by the test, LED lit .*\n"
-            "  a3: off, isolated by the operator .*\n",
-            switch("status"),
+            "  a3: off, isolated by the operator .*\n"
+            "  problem: the box has a2 isolated for a short circuit\n",
+            switch("status", code=1),
         )
         assert switch("reset", "a3") == "reset a3: done\n"
-        assert switch("status").endswith("a3: on the bus\n")
+        assert "a3: on the bus\n" in switch("status", code=1)
 
         def in_history(what):
             return [e.fields for e in History(state).switch_events("dc1")[::-1] if e.what == what]

@@ -31,10 +31,10 @@ def test_an_unreadable_journal_keeps_every_array_off(bench):
 
 
 def test_a_newer_journal_is_refused_and_left_alone(bench):
-    bench.path.write_text('{"format": 2}')
+    bench.path.write_text('{"format": 3}')
     with pytest.raises(InputError, match="upgrade pvwarden"):
         bench.restart()
-    assert json.loads(bench.path.read_text()) == {"format": 2}
+    assert json.loads(bench.path.read_text()) == {"format": 3}
 
 
 def test_a_disk_that_takes_no_writes_is_reported_and_tried_again(bench):

@@ -30,6 +30,8 @@ def coincide(one: Finding, other: Finding) -> bool:
 
 def explains(old: Finding, new: Finding) -> bool:
     """Whether the new finding is only what the array's standing one does to its readings."""
+    if old.of_switchgear:
+        return False
     of_bus, watched = kind(old) is Kind.EXTERNAL, old.floor is not None
     if new.source == "shade":
         return of_bus or (in_circuit(old) and (watched or old.unit == new.unit))
@@ -43,6 +45,8 @@ def explains(old: Finding, new: Finding) -> bool:
 def belongs_to(new: Finding, bus: str, alarm: Alarm) -> bool:
     """Whether a finding is one more sign of an alarm that stands."""
     leader = alarm.leader
+    if new.of_switchgear or leader.of_switchgear:
+        return new.source == leader.source
     if kind(new) is Kind.EXTERNAL or new.source in _WEATHER:
         alike = kind(new) is Kind.EXTERNAL or leader.source == new.source
         return alarm.event.bus == bus and kind(leader) is kind(new) and alike
@@ -83,6 +87,6 @@ def incident(event: AlarmEvent, first: Finding, others: Iterable[Alarm]) -> str:
         alike = cause(leader)[:2] == cause(first)[:2] and event.kind.severity != "critical"
         if alike and not same_place and coincide(first, leader):
             return alarm.event.incident
-    if event.kind in (Kind.NO_DATA, Kind.EXTERNAL):
+    if event.kind in (Kind.NO_DATA, Kind.EXTERNAL) and not first.of_switchgear:
         return short_hash(f"{event.site}/{event.kind}/{event.onset // _SHARED_S:.0f}")
     return event.id

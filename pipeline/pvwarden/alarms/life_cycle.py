@@ -123,7 +123,8 @@ class Alarms:
         alarm = alarm or next(
             (a for a in living if a.findings and incidents.belongs_to(new, bus, a)), None
         )
-        if in_circuit(new) or kind(new) is Kind.EXTERNAL or new.source == "box":
+        of_bus = kind(new) is Kind.EXTERNAL and not new.of_switchgear
+        if in_circuit(new) or of_bus or new.source == "box":
             alarm = self._supersede_shade(new, alarm)
         alarm = alarm or self._open(new, array, bus)
         if not earlier and not any(

@@ -48,7 +48,7 @@ class Reporting:
     def fault_states(self, alarms: Iterable[AlarmEvent]) -> Floats:
         """Each array's `fault_state`."""
         gravest: dict[str, Kind] = {}
-        for event in sorted(alarms, key=lambda event: event.kind.rank):
+        for event in sorted(alarms, key=_gravity):
             gravest |= dict.fromkeys(self.concerned(event), event.kind)
         codes = np.zeros(self._layout.arrays)
         for name, kind in gravest.items():
@@ -69,8 +69,9 @@ class Reporting:
             if "time" not in latest and not own[name]:
                 continue
             state = "offline" if name in offline else latest.get("condition", "ok")
-            if own[name]:
-                state = max((event.kind for event in own[name]), key=lambda kind: kind.rank).value
+            gravest = max(own[name], key=_gravity, default=None)
+            if gravest and not (gravest.of_switchgear and name in offline):
+                state = gravest.kind.value
             yield ArrayState(
                 array=name,
                 time=latest["time"] if "time" in latest else own[name][0].time,
@@ -105,6 +106,11 @@ class Reporting:
             elif "string_i" in latest:
                 latest["string_i"] = latest["string_share"] = (None,) * len(currents)
         self._unread.clear()
+
+
+def _gravity(event: AlarmEvent) -> tuple[bool, int]:
+    """An alarm about the combiner box hides none of the array's own."""
+    return not event.of_switchgear, event.kind.rank
 
 
 def _condition(seen: Observed, at: tuple[int, int]) -> str:

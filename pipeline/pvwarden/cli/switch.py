@@ -11,6 +11,8 @@ from typing import Annotated, Literal
 import typer
 
 from pvwarden.cli.options import BrokerOption, SiteOption
+from pvwarden.switching.concerns import at_a_glance
+from pvwarden.web.feed import Feed
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.site import Site, load_site
 from pvwarden_edge.times import rfc3339
@@ -21,7 +23,6 @@ from pvwarden_edge.wire.switching import (
     Outcome,
     Position,
     Request,
-    is_current,
     require_key,
     seal,
     unseal,
@@ -43,13 +44,24 @@ _ORDER_S = 30.0
 
 @command.command()
 def status(site: SiteOption, bus: BusArgument = None, broker: BrokerOption = DEFAULT_URL) -> None:
-    """Print where the contacts are. Exit 1 if a box is silent or has a problem."""
+    """Print where the contacts are.
+
+    Exit 1 if a box cannot be heard, cannot act, or has production off that no operator took off.
+    """
     plant, sound = load_site(site), True
-    for name in _buses(plant, bus):
-        with closing(_Line(plant, name, broker, "status")) as line:
-            position = line.position()
-        print("\n".join(_describe(name, position)))
-        sound &= is_current(position, time.time()) and not position.problems
+    buses, feed = _buses(plant, bus), Feed(plant, Broker.from_url(broker), "switch-status")
+    require_key()
+    with closing(feed.connection.start_now()):
+        for name in buses:
+            problems = _show(plant, name, broker)
+            # The pipeline knows more, such as a clock that is behind or an order that failed.
+            picture = feed.picture()
+            for alarm in () if picture.trouble else picture.alarms:
+                if alarm.of_switchgear and alarm.bus == name:
+                    problems.setdefault(alarm.cause, alarm.summary)
+            for problem in problems.values():
+                print(f"  problem: {problem}")
+            sound &= not problems
     raise typer.Exit(0 if sound else 1)
 
 
@@ -182,13 +194,17 @@ def _bus_of(site: Site, array: str) -> str:
     return _buses(site, site.specs[array].bus)[0]
 
 
-def _describe(bus: str, position: Position) -> Iterator[str]:
+def _show(site: Site, bus: str, url: str) -> dict[str, str]:
+    """Print a box's position, and give its problems by cause."""
+    with closing(_Line(site, bus, url, "status")) as line:
+        try:
+            position = line.position()
+        except InputError as error:
+            print(f"{bus}: position unknown")
+            return {"box_silent": f"the box cannot be heard: {error}"}
     breaker = "closed" if position.breaker_closed else "open"
-    yield f"{bus}: breaker {breaker}{', under test' if position.test else ''}"
+    print(f"{bus}: breaker {breaker}{', under test' if position.test else ''}")
     for array, place in position.arrays.items():
         since = f" (since {rfc3339(place.isolation.time)[:19]}Z)" if place.isolation else ""
-        yield f"  {array}: {place.describe()}{since}"
-    for problem in position.problems:
-        yield f"  problem: {problem}"
-    if not is_current(position, time.time()):
-        yield f"  problem: silent since {rfc3339(position.time)[:19]}Z; this may be out of date"
+        print(f"  {array}: {place.describe()}{since}")
+    return {c.cause: f"the box {c.text}" for c in at_a_glance(site, bus, position, time.time())}

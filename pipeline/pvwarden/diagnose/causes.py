@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from pvwarden.events import Kind
 
+SHORTS = frozenset({"bridged", "terminal_short", "cross_connected", "backfeed"})
+
 
 class Cause(NamedTuple):
     kind: Kind
@@ -16,6 +18,11 @@ class Cause(NamedTuple):
     what: str
     """Follows the place in the alarm's sentence. It may name values of the evidence."""
     check: str
+
+    @property
+    def harmless_look_alikes(self) -> bool:
+        """Whether it is critical, but may be no short at all."""
+        return self.kind.severity == "critical" and not SHORTS.issuperset(self.look_alikes)
 
 
 _CABLES = "check its cables and junction boxes for damaged insulation"
@@ -276,6 +283,28 @@ CAUSES = {
         ("bridged", "open"),
         "falls short of what it should give, from shade or from a fault",
         "it is being tested to tell which",
+    ),
+    # From a combiner box's test, and about the box itself. These bring their own sentences.
+    "tested_contact": Cause(Kind.DEGRADATION, "series_resistance", ("bridged",), "", _HEAT),
+    "box_silent": Cause(
+        Kind.EXTERNAL, "box_silent", (), "", "check its agent, the network and the switch key"
+    ),
+    "box_clock": Cause(
+        Kind.EXTERNAL, "box_clock", (), "", "give its agent and the pipeline one time server"
+    ),
+    "box_fault": Cause(
+        Kind.EXTERNAL, "box_fault", (), "", "put that right, then run pvwarden switch reset"
+    ),
+    "box_record": Cause(
+        Kind.EXTERNAL,
+        "box_record",
+        (),
+        "",
+        "check that each array is sound and that nobody works on it, then run pvwarden switch "
+        "reset",
+    ),
+    "box_off": Cause(
+        Kind.EXTERNAL, "box_off", (), "", "find the cause, then run pvwarden switch reset"
     ),
     # About the data.
     "implausible": Cause(

@@ -8,6 +8,8 @@ from typing import Any, Literal, NamedTuple
 JOULES_PER_KWH = 3.6e6
 MJ_PER_KWH = 1000 * JOULES_PER_KWH
 """Millijoules. Energy is summed as whole numbers of them."""
+SWITCHGEAR = "switchgear"
+"""Begins the source of a finding about a combiner box itself."""
 
 
 class Loss(NamedTuple):
@@ -46,6 +48,11 @@ class Finding:
     """In place of the cause's sentence."""
     quiet: bool = False
     """It only corrects the size of a loss, which is no news."""
+
+    @property
+    def of_switchgear(self) -> bool:
+        """Such a finding explains no other, and shares its alarm with no other."""
+        return self.source.startswith(SWITCHGEAR)
 
     @property
     def quantity(self) -> str:

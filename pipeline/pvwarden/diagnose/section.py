@@ -27,7 +27,8 @@ from pvwarden.diagnose.rows import ClockStep, Report
 from pvwarden.diagnose.senders import Senders
 from pvwarden.events import AlarmEvent, AlarmRequest, Kind
 from pvwarden.state import sections as stored
-from pvwarden.switch_events import Suspicion, SwitchInput, Verdict
+from pvwarden.switch_events import Concerns, Suspicion, SwitchInput, Verdict
+from pvwarden.switching.box_alarms import take_concerns
 from pvwarden.switching.policy import is_fresh
 from pvwarden.switching.switchboard import Switchboard
 from pvwarden.switching.verdicts import take_suspicion, take_verdict
@@ -70,6 +71,7 @@ class Section:
     ) -> None:
         specs = {name: site.specs[name] for name in sorted(arrays)}
         self._live, self._metrics, self._zone = live, metrics, site.zone
+        self._site = site
         self._layout = layout = Layout(list(specs.values()))
         saved = stored.upgrade(saved, layout)
         self._memory = stored.memory(saved, layout)
@@ -135,14 +137,16 @@ class Section:
         if report.farewell:
             self._reporting.changed.add(array)
         if rows:
-            if self._board and (masks := self._board.masks(array, rows.time)) is not None:
-                rows.columns["switched"] = np.fmax(rows["switched"], masks)
+            masks = self._board.masks(array, rows.time, rows["switched"]) if self._board else None
+            if masks is not None:
+                rows.columns["switched"] = masks.astype(float)
             patience = PATIENCE_S if is_fresh(float(rows.time[-1]), now) else BACKLOG_PATIENCE_S
             self._release.add(array, rows, now + patience)
         if report.clock_step:
             self._clock_steps.append((array, report.clock_step))
         for found, block in report.transients:
-            masks = self._board.masks(array, block.time) if self._board else None
+            switched = block.column("switched")
+            masks = self._board.masks(array, block.time, switched) if self._board else None
             if masks is None or not masks.any():
                 self._bursts.add(array, found, block, now if self._live else found.time)
 
@@ -157,7 +161,9 @@ class Section:
 
             def is_learned(finding: Finding) -> bool:
                 of_data = finding.source in ("silence", *self._memory.sensor.__dataclass_fields__)
-                return split_unit(finding.unit)[0] == array and not of_data
+                return split_unit(finding.unit)[0] == array and not (
+                    of_data or finding.of_switchgear
+                )
 
             time = self._reporting.latest[array].get("time", now)
             summary = f"{request.by or 'An operator'} has had array {array} learned anew."
@@ -283,6 +289,8 @@ class Section:
         for finding in silence.by_the_clock(self._layout, seconds, lit):
             self._enter([finding], now)
         self._give(self._alarms.expire_shelves(now), now)
+        if self._board:
+            self._give(self._board.supervise(now), now)
 
     def _enter(self, findings: list[Finding], now: float, burst: Block | None = None) -> None:
         if findings:
@@ -294,6 +302,9 @@ class Section:
         """Alarms go out and to the switch controllers, whose verdicts come back as alarms."""
         parts = self._alarms, self._memory, self._layout
         for output in outputs:
+            if isinstance(output, Concerns):
+                self._give(take_concerns(output, self._alarms, self._site), now)
+                continue
             if isinstance(output, Suspicion | Verdict):
                 if output.array not in self._recorders:
                     continue

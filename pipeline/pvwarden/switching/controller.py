@@ -5,20 +5,20 @@ from collections.abc import Callable
 from typing import Any
 
 from pvwarden.events import AlarmEvent
-from pvwarden.switch_events import SwitchInput
+from pvwarden.switch_events import Concern, Concerns, SwitchInput, Unheard
 from pvwarden.switching.exchanges import Ending, Exchanges
 from pvwarden.switching.masks import Masks
 from pvwarden.switching.policy import EXPLAINED_S, EXTERNAL_FAULT, FRESH_S, Policy
 from pvwarden.switching.record import Output, Record
 from pvwarden.switching.sequence import TestSequence
-from pvwarden.switching.state import restore
+from pvwarden.switching.state import Link, restore
+from pvwarden.switching.supervision import Supervision
 from pvwarden_edge.block import Flags, Floats
 from pvwarden_edge.site import Site
 from pvwarden_edge.wire.switching import (
     Order,
     Outcome,
     Position,
-    Reply,
     Request,
     Result,
     expiry_problem,
@@ -35,7 +35,9 @@ class SwitchController:
         self._forget_what_the_site_no_longer_allows()
         self._record = Record(site.name, bus, require_key() if box else None, state)
         self._exchanges = Exchanges(state, self._record)
-        self._masks = Masks(state, box.recover_s if box else 0)
+        self._masks = Masks(state, box)
+        self._supervision = Supervision(site, bus, state)
+        self._concerns: tuple[Concern, ...] | None = None
         self._sequence = box and TestSequence(
             box, state, self._policy, self._exchanges, self._masks, self._record
         )
@@ -58,7 +60,7 @@ class SwitchController:
         return any(a.kind.severity == "critical" for a in self._policy.alarms_of(array))
 
     def on_alarm(self, event: AlarmEvent, now: float) -> list[Output]:
-        if self._mode == "off":
+        if self._mode == "off" or event.of_switchgear:
             return []
         return self._step(now, lambda: self._policy.note_alarm(event, now))
 
@@ -73,17 +75,29 @@ class SwitchController:
     ) -> list[Output]:
         if self._mode == "off":
             return []
+        self._supervision.note_rows(float(time[-1]), now)
         suspect = suspect & ~self.masks(array, time)
         return self._step(now, lambda: self._policy.note_rows(array, time, i, light, suspect, now))
 
     def on_input(self, message: SwitchInput, now: float) -> list[Output]:
-        return self._step(now, lambda: self._receive(message.message))
+        return self._step(now, lambda: self._receive(message))
 
     def on_tick(self, now: float) -> list[Output]:
         return self._step(now, lambda: None)
 
+    def supervise(self, now: float) -> list[Output]:
+        """What is wrong with the box, at the start and whenever that changes. Call it often."""
+        concerns: tuple[Concern, ...] = ()
+        if self._sequence:
+            alarms = self._state.alarms.values()
+            critical = {a.array for a in alarms if a.array and a.kind.severity == "critical"}
+            concerns = self._supervision.look(now, critical)
+        before, self._concerns = self._concerns, concerns
+        return [] if concerns == before else [Concerns(self._bus, now, concerns)]
+
     def _step(self, now: float, take_note: Callable[[], None]) -> list[Output]:
         self._record.now = now
+        self._masks.end_abandoned_test(now)
         # First, so that after a long stop no late reply revives an old order.
         for ending in self._exchanges.take_overdue():
             self._on_ending(ending)
@@ -96,19 +110,24 @@ class SwitchController:
         self._exchanges.send_due()
         return self._record.take()
 
-    def _receive(self, message: Request | Reply | Position) -> None:
+    def _receive(self, received: SwitchInput) -> None:
+        message = received.message
         if isinstance(message, Request):
             self._on_request(message)
         elif isinstance(message, Position):
-            self._on_position(message)
+            self._on_position(message, received.retained)
+        elif isinstance(message, Unheard):
+            if message.reason:
+                self._supervision.turn_away(message.reason)
         else:
             ending = self._exchanges.on_reply(message)
             self._on_position(message.position)
             if ending:
                 self._on_ending(ending)
 
-    def _on_position(self, position: Position) -> None:
-        known = self._state.position
+    def _on_position(self, position: Position, retained: bool = False) -> None:
+        clock_was_set = self._supervision.hear(position, retained, self._record.now)
+        known = None if clock_was_set else self._state.position
         # A known position from the future was stamped by a clock that has since been put right.
         if known and position.time < known.time <= self._record.now + FRESH_S:
             return
@@ -120,6 +139,12 @@ class SwitchController:
 
     def _on_ending(self, ending: Ending) -> None:
         order = ending.exchange.order
+        # A test or a reset may be refused for a passing reason; an isolation may not.
+        if ending.failure and (ending.unanswered or order.action == "isolate"):
+            what = f"{order.action} {order.array or self._bus}"
+            self._supervision.note_order(f"the order to {what} failed ({ending.failure})")
+        elif not ending.failure:
+            self._supervision.note_order(None)
         if self._sequence and order.test:
             self._sequence.on_ending(ending)
         elif request := ending.exchange.request:
@@ -213,4 +238,4 @@ class SwitchController:
             state.test, state.exchanges = None, {}
             state.test_spans = [span for span in state.test_spans if span.end is not None]
         if not has_box:
-            state.position, state.isolation_spans = None, {}
+            state.position, state.isolation_spans, state.link = None, {}, Link()

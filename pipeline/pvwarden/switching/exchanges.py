@@ -18,6 +18,7 @@ class Ending(NamedTuple):
     failure: str | None = None
     samples: Samples | None = None
     refused: bool = False
+    unanswered: bool = False
 
 
 class Exchanges:
@@ -55,7 +56,9 @@ class Exchanges:
         overdue = [e for e in self._open.values() if self._record.now >= e.deadline]
         for exchange in overdue:
             del self._open[exchange.order.id]
-        return [Ending(e, e.hindrance or "the box did not answer") for e in overdue]
+        return [
+            Ending(e, e.hindrance or "the box did not answer", unanswered=True) for e in overdue
+        ]
 
     def send_due(self) -> None:
         now = self._record.now

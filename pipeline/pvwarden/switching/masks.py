@@ -6,6 +6,7 @@ import numpy as np
 
 from pvwarden.switching.state import BusState, Span
 from pvwarden_edge.block import Flags, Floats
+from pvwarden_edge.settings.switching import BoxSettings
 from pvwarden_edge.wire.switching import Position
 
 KEPT_SPANS = 32
@@ -13,15 +14,18 @@ KEPT_SPANS = 32
 
 
 class Masks:
-    def __init__(self, state: BusState, recover_s: float) -> None:
+    def __init__(self, state: BusState, box: BoxSettings | None) -> None:
         self._state = state
-        self._recover_s = recover_s
+        self._recover_s = box.recover_s if box else 0.0
+        self._watchdog_s = box.watchdog_s if box else 0.0
 
     def flags(self, array: str, time: Floats) -> Flags:
         flags = np.zeros(len(time), np.bool_)
-        for span in (*self._state.test_spans, *self._state.isolation_spans.get(array, ())):
-            end = math.inf if span.end is None else span.end + self._recover_s
-            flags |= (time >= span.start) & (time < end)
+        tests, isolations = self._state.test_spans, self._state.isolation_spans.get(array, [])
+        for spans, latest in ((tests, self._test_is_over_by), (isolations, math.inf)):
+            for span in spans:
+                end = (latest if span.end is None else span.end) + self._recover_s
+                flags |= (time >= span.start) & (time < end)
         return flags
 
     def is_isolated(self, array: str) -> bool:
@@ -37,6 +41,16 @@ class Masks:
 
     def end_test(self, now: float) -> None:
         _end(self._state.test_spans, now)
+
+    def end_abandoned_test(self, now: float) -> None:
+        if _is_open(self._state.test_spans) and self._test_is_over_by < now:
+            self.end_test(self._test_is_over_by)
+
+    @property
+    def _test_is_over_by(self) -> float:
+        """Once its orders stop, the box's watchdog ends a test without the pipeline."""
+        deadlines = [e.deadline for e in self._state.exchanges.values() if e.order.test]
+        return max(deadlines, default=0) + self._watchdog_s
 
     def follow(self, position: Position) -> list[str]:
         """Take the isolations from the box, and give the arrays that it has reset."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pvwarden.detect.fault_ratio import cfr_limit
+from pvwarden.diagnose.causes import SHORTS
 from pvwarden.events import AlarmEvent, Kind
 from pvwarden.switching.state import Alarm, BusState, Trend
 from pvwarden_edge.block import Flags, Floats
@@ -49,22 +50,29 @@ class Policy:
             kind=event.kind,
             onset=event.onset,
             from_waveform=from_waveform,
+            strings=event.strings,
             struck_again=event.evidence.get("struck_again", ""),
         )
         critical = event.kind.severity == "critical"
+        if critical:
+            alarm.look_alikes = sorted({*event.evidence.get("look_alikes", ())} - SHORTS)
         testable = critical or event.kind is Kind.OPEN_CIRCUIT
+        is_sure = critical and not alarm.look_alikes
         if earlier:
-            alarm.wants_test = earlier.wants_test and testable
-            alarm.isolate_by = earlier.isolate_by if critical else None
+            alarm.wants_test, alarm.test_after = earlier.wants_test and testable, earlier.test_after
+            alarm.isolate_by = earlier.isolate_by if is_sure else None
             alarm.isolation_decided, alarm.struck_at = earlier.isolation_decided, earlier.struck_at
         is_news = earlier.kind is not event.kind if earlier else event.state == "raised"
-        if is_news and testable and is_fresh(event.time, now) and "fd_acb" not in event.methods:
-            alarm.wants_test = True
+        # A short from a backlog is too old to isolate on, but a test shows whether it still stands.
+        fresh = is_fresh(event.time, now)
         struck_again = earlier is not None and earlier.struck_again != alarm.struck_again
-        if critical and from_waveform and (struck_again or not alarm.isolation_decided):
+        is_untested = is_news and "fd_acb" not in event.methods
+        if testable and (critical or fresh) and (is_untested or (struck_again and not is_sure)):
+            alarm.wants_test, alarm.test_after = True, 0.0 if fresh else now
+        if is_sure and from_waveform and (struck_again or not alarm.isolation_decided):
             alarm.isolation_decided = True
             is_new = (earlier or event.state == "raised") and "fd_acb" not in event.methods
-            if (is_new or struck_again) and is_fresh(event.time, now):
+            if (is_new or struck_again) and fresh:
                 alarm.struck_at = event.time if struck_again else event.onset
                 known = event.evidence.get("external_ruled_out") is True
                 alarm.isolate_by = now if known else now + PEER_WAIT_S
@@ -114,10 +122,11 @@ class Policy:
             and is_fresh(watch.time, now)
             and now >= watch.explained_until
         }
-        onsets |= {
-            a.array: a.onset for a in self._state.alarms.values() if a.array and a.wants_test
-        }
-        return {a: onset for a, onset in onsets.items() if a in self.specs and self.may_sample(a)}
+        for alarm in self._state.alarms.values():
+            watch = self._state.watches.get(alarm.array or "")
+            if alarm.array and alarm.wants_test and watch and watch.time >= alarm.test_after:
+                onsets[alarm.array] = alarm.onset
+        return {array: onset for array, onset in onsets.items() if self.may_sample(array)}
 
     def doubted(self) -> dict[str, float]:
         """The arrays under suspicion for however short a time, with its onset."""

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from pvwarden.switch_events import Suspicion, SwitchEvent, Verdict, What
+from pvwarden.switch_events import Concerns, Suspicion, SwitchEvent, Verdict, What
 from pvwarden.switching.state import BusState
 from pvwarden_edge.times import rfc3339
 from pvwarden_edge.wire.switching import (
@@ -20,7 +20,7 @@ from pvwarden_edge.wire.switching import (
 )
 from pvwarden_edge.wire.topics import Topics
 
-Output = SwitchEvent | Suspicion | Verdict
+Output = SwitchEvent | Suspicion | Verdict | Concerns
 Fields = dict[str, float | str]
 
 

@@ -7,6 +7,7 @@ from pvwarden.detect.fd_acb import Judgement, judge
 from pvwarden.events import Kind
 from pvwarden.switch_events import Suspicion, Verdict
 from pvwarden.switching.exchanges import Ending, Exchanges
+from pvwarden.switching.look_alikes import settle
 from pvwarden.switching.masks import Masks
 from pvwarden.switching.policy import EXPLAINED_S, Policy
 from pvwarden.switching.record import Record, sample_figures
@@ -108,9 +109,15 @@ class TestSequence:
 
     def _review(self, test: Test, array: str, finding: Judgement) -> Judgement:
         """The finding in the light of what was known before the test."""
+        alarms = [alarm for alarm in self._policy.alarms_of(array) if alarm.kind.electrical]
+        for alarm in self._in_doubt(array) if array in test.samples else ():
+            specs = self._policy.specs
+            samples = {name: taken for name, taken in test.samples.items() if name in specs}
+            if not finding.isolates and (said := settle(array, alarm, finding, specs, samples)):
+                finding = said
+                alarms = [other for other in alarms if said.isolates or other is not alarm]
         if not finding.conclusive:
             return finding
-        alarms = [alarm for alarm in self._policy.alarms_of(array) if alarm.kind.electrical]
         if finding.kind is Kind.SHORT_CIRCUIT:
             # A waveform tells the kinds of bridge apart, which the samples do not.
             critical = [alarm.kind for alarm in alarms if alarm.kind.severity == "critical"]
@@ -125,6 +132,9 @@ class TestSequence:
                 text = f"{finding.text} That does not refute the {alarm.kind.value} alarm."
                 return replace(finding, text=text, conclusive=False)
         return finding
+
+    def _in_doubt(self, array: str) -> list[Alarm]:
+        return [a for a in self._policy.alarms_of(array) if a.look_alikes and a.from_waveform]
 
     def _announce(self, test: Test, array: str, finding: Judgement) -> None:
         test.findings[array] = finding.text

@@ -49,7 +49,12 @@ class Alarm(BaseModel):
     struck_again: str = ""
     """The evidence of that name, which changes when a waveform shows the fault anew."""
     struck_at: float = 0.0
+    look_alikes: list[str] = Field(default_factory=list)
+    """Of a critical alarm, those that are no short. With any, only a test may isolate."""
+    strings: tuple[int, ...] = ()
     wants_test: bool = False
+    test_after: float = 0.0
+    """An alarm from old data waits until its array's readings have reached this time."""
     isolate_by: float | None = None
     """Set while its isolation waits to hear from the array's peers."""
     isolation_decided: bool = False
@@ -71,9 +76,26 @@ class Span(BaseModel):
     end: float | None = None
 
 
+class Link(BaseModel):
+    """How the box has been heard. The seconds are those in which the pipeline ran."""
+
+    quiet_s: float = 0.0
+    unreadable: str = ""
+    """Why the messages that come in its place cannot be read."""
+    skew_s: float | None = None
+    """Its clock less the pipeline's, where that is too much."""
+    late_s: float = 0.0
+    """For how long no reading has been fresh."""
+    off_s: float = 0.0
+    """For how long production has been off with no known reason."""
+    failure: str = ""
+    """Why the last order came to nothing."""
+
+
 class BusState(BaseModel):
     format: int = FORMAT
     position: Position | None = None
+    link: Link = Field(default_factory=Link)
     test: Test | None = None
     exchanges: dict[str, Exchange] = Field(default_factory=dict)
     alarms: dict[str, Alarm] = Field(default_factory=dict)

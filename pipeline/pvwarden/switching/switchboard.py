@@ -35,10 +35,15 @@ class Switchboard:
     def wake_at(self) -> float:
         return min(controller.wake_at or math.inf for controller in self._controllers.values())
 
-    def masks(self, array: str, time: Floats) -> Flags | None:
-        """The samples taken under test or isolation, where a box can do either."""
+    def masks(self, array: str, time: Floats, switched: Floats) -> Flags | None:
+        """The samples taken under test or isolation, where a box can do either.
+
+        The box knows best, so wherever it has set `switched`, that stands.
+        """
         bus = self._specs[array].bus
-        return self._controllers[bus].masks(array, time) if bus in self._with_box else None
+        if bus not in self._with_box:
+            return None
+        return (switched > 0) | (np.isnan(switched) & self._controllers[bus].masks(array, time))
 
     def on_input(self, message: SwitchInput, now: float) -> list[Output]:
         return self._controllers[message.bus].on_input(message, now)
@@ -77,3 +82,6 @@ class Switchboard:
     def on_tick(self, now: float) -> list[Output]:
         due = [c for c in self._controllers.values() if (c.wake_at or math.inf) <= now]
         return [output for controller in due for output in controller.on_tick(now)]
+
+    def supervise(self, now: float) -> list[Output]:
+        return [output for each in self._controllers.values() for output in each.supervise(now)]

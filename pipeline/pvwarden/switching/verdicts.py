@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from pvwarden.alarms.alarm import Alarm, in_circuit, kind
+from pvwarden.alarms.alarm import Alarm, cause, in_circuit, kind
 from pvwarden.alarms.life_cycle import Alarms
 from pvwarden.alarms.sentences import moment
-from pvwarden.diagnose.causes import GIVEN
+from pvwarden.diagnose.causes import cause_of
 from pvwarden.diagnose.detectors.recovery import FLOWS
 from pvwarden.diagnose.finding import Finding, Loss
 from pvwarden.diagnose.layout import Layout, split_unit
 from pvwarden.diagnose.memory import Memory
 from pvwarden.events import AlarmEvent, Kind
 from pvwarden.switch_events import Suspicion, Verdict
+from pvwarden.switching.look_alikes import CONTACT_FOUND
 from pvwarden.switching.suspicion import WEAK_STRING
 
 _SUSPICION = "suspicion"
@@ -96,19 +97,23 @@ def _confirm(
     onset = alarm.event.onset if alarm else verdict.onset or verdict.time
     # Which kind of bridge it is, and where, the test cannot say as well as the waveform did.
     knew_more = (
-        alarm and alarm.event.kind is found and found in (Kind.STRING_TO_STRING, Kind.POLE_TO_POLE)
+        alarm
+        and alarm.event.kind is found
+        and found in (Kind.STRING_TO_STRING, Kind.POLE_TO_POLE)
+        and not cause(alarm.leader).harmless_look_alikes
     )
     name, _, reason = verdict.finding.removesuffix(".").partition(": ")
+    signature = "tested_contact" if name == CONTACT_FOUND else found.value
     summary = (
         f"{name} in array {verdict.array} (since {moment(onset, zone)}): on the test resistor, "
-        f"{reason}; {GIVEN[found].check}."
+        f"{reason}; {cause_of(signature).check}."
     )
     watched = alarm is not None and alarm.leader.floor is not None
     finding = Finding(
         "box",
         unit,
         verdict.time,
-        found.value,
+        signature,
         onset=onset,
         methods=("fd_acb",),
         evidence=verdict.evidence,

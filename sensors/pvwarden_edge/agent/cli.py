@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from pvwarden_edge.agent.agent import Agent, open_outboxes
-from pvwarden_edge.agent.box import open_boxes
+from pvwarden_edge.agent.box import open_boxes, refuse_taken_pins
 from pvwarden_edge.agent.check import check
 from pvwarden_edge.agent.resume import Resume, replay_folder
 from pvwarden_edge.disk import state_home
@@ -95,6 +95,7 @@ def _check(
     """Print each channel's live values, for commissioning. Exits 1 if one looks wrong."""
     site = load_site(site_file)
     names = _chosen(site, arrays) or served_arrays(site)
+    refuse_taken_pins(site, names)
     raise typer.Exit(check(site, names, Broker.from_url(broker) if broker else None, seconds))
 
 
@@ -109,6 +110,7 @@ def _chosen(site: Site, names: Sequence[str] | None) -> list[str]:
 def _sample(site: Site, broker: Broker, arrays: list[str], state: Path | None, stop: Event) -> None:
     state = state or state_home() / "pvwarden-agent" / site.name
     with _claimed(state, arrays):
+        refuse_taken_pins(site, arrays)
         drivers = open_drivers(site, arrays, broker)
         plant = next((d.plant for d in drivers if isinstance(d, SimulatedArrays)), None)
         with open_boxes(site, broker, arrays, state, plant) as mark:

@@ -1,15 +1,35 @@
 """`[buses.<name>]`: the switch policy and the combiner box of a bus."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PlainValidator,
+    PositiveFloat,
+    field_validator,
+    model_validator,
+)
 
 from pvwarden_edge.settings.table import Table
 
-Pin = Annotated[int, Field(ge=0, le=27, strict=True)]
-"""A Raspberry Pi's BCM number."""
+
+def _pin(given: object) -> int | str:
+    if type(given) is int and 0 <= given <= 27:
+        return given
+    if isinstance(given, str) and re.fullmatch(r"\w[\w.@-]{0,31}:(0|[1-9][0-9]{0,2})", given):
+        return given
+    raise ValueError(
+        f"{given!r:.60} is not a pin; give a BCM number from 0 to 27, or an expander's label or "
+        'I²C address and its line, as in "1-0020:3"'
+    )
+
+
+Pin = Annotated[int | str, PlainValidator(_pin)]
+"""A Raspberry Pi's BCM number, or `chip:line` on an expander."""
 
 
 class RelayPins(Table):
@@ -26,11 +46,12 @@ class ArrayPins(Table):
     """PWM that sets the converter's duty while `override` is high."""
     override: Pin
 
-    @property
-    def numbers(self) -> list[int]:
-        relays = (self.array_switch, self.load_switch)
-        relay_pins = [pin for relay in relays for pin in (relay.coil, relay.feedback)]
-        return [*relay_pins, self.led, self.duty, self.override]
+    @field_validator("duty")
+    @classmethod
+    def _is_on_the_header(cls, pin: int | str) -> int | str:
+        if isinstance(pin, str):
+            raise ValueError("an expander is too slow for PWM; give a BCM number")
+        return pin
 
 
 class BoxSettings(Table):
@@ -53,14 +74,24 @@ class BoxSettings(Table):
     breaker: RelayPins | None = None
     arrays: dict[str, ArrayPins] = Field(default_factory=dict)
 
+    @property
+    def signals(self) -> list[tuple[str, int | str]]:
+        """Every pin, after its key in the site file."""
+        relays = {"breaker": self.breaker} if self.breaker else {}
+        others = []
+        for name, pins in self.arrays.items():
+            relays[f"{name}.array_switch"] = pins.array_switch
+            relays[f"{name}.load_switch"] = pins.load_switch
+            others += [(f"{name}.{key}", getattr(pins, key)) for key in ("led", "duty", "override")]
+        return [(f"{name}.{k}", pin) for name, relay in relays.items() for k, pin in relay] + others
+
     @model_validator(mode="after")
     def _has_its_own_pins(self) -> Self:
         if self.driver != "gpio":
             return self
         if self.breaker is None:
             raise ValueError('"breaker" is missing; give its coil and feedback pins')
-        pins = [pin for array in self.arrays.values() for pin in array.numbers]
-        for pin, count in Counter([self.breaker.coil, self.breaker.feedback, *pins]).items():
+        for pin, count in Counter(pin for _, pin in self.signals).items():
             if count > 1:
                 raise ValueError(f"pin {pin} is used {count} times; give each signal its own")
         return self

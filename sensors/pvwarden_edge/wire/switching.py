@@ -22,9 +22,12 @@ MAX_LIFETIME_S = 30.0
 """An expiry further ahead than this means that a clock is wrong."""
 HEARTBEAT_S = 10.0
 """A box repeats its position this often, and is taken for gone after three misses."""
+SILENT_S = 3 * HEARTBEAT_S
+MAX_SKEW_S = 5.0
+"""How far a box's clock may be off. At twice this, commands expire before they arrive."""
 
 NEAR_OPEN, NEAR_SHORT = 10, 90
-"""Duties of the first two samples. Whole per cent is all that gpiozero's lgpio PWM resolves."""
+"""Duties of the first two samples. Duties are whole per cent."""
 
 Id = Annotated[str, Field(pattern=r"^[\w.-]+$", max_length=200)]
 """A count in the pattern would cost 20 MB, as a table of all letters for each place."""
@@ -114,6 +117,8 @@ class Isolation(Part):
     id: str
     origin: Origin
     time: float
+    reason: str | None = None
+    """Why the box holds the array off of its own accord."""
 
     @property
     def allows_test(self) -> bool:
@@ -145,6 +150,8 @@ class Position(Message):
     tests: tuple[float, ...] = ()
     """When the tests of the last 24 hours began."""
     problems: tuple[str, ...] = ()
+    policy: str | None = None
+    """That of the box's own site file."""
 
     def is_like(self, other: Self | None) -> bool:
         """Whether the two differ in their time at most."""
@@ -245,7 +252,7 @@ def expiry_problem(expires: float, now: float) -> str | None:
 
 def is_current(position: Position | None, now: float) -> bool:
     """Whether the box has been heard from lately. A retained position may be of any age."""
-    return position is not None and abs(now - position.time) <= 3 * HEARTBEAT_S
+    return position is not None and abs(now - position.time) <= SILENT_S
 
 
 def _signature(key: bytes, topic: str, body: bytes) -> bytes:

@@ -110,7 +110,10 @@ def findings(
         )
         healing = recovery.is_healing(column)
         earlier = [old for old in standing if old.unit == unit and old.floor is not None]
-        kinds = [cause_of(old.signature or "").kind for old in earlier]
+        # A certain short is news beside one that may be a bad contact.
+        rows = [cause_of(old.signature or "") for old in earlier]
+        is_sure = kind.severity == "critical" and not cause_of(signature).harmless_look_alikes
+        kinds = [row.kind for row in rows if not (is_sure and row.harmless_look_alikes)]
         if kind in kinds or any(k.electrical and k.rank > kind.rank and not healing for k in kinds):
             if healing and kind.severity == "critical":
                 # The same alarm, but an array that has been reset must be isolated again.

@@ -194,16 +194,19 @@ class _Control(StatefulSourcePartition[Item, Snapshot]):
         self._topics = Topics(site.name)
         self._commits = commits
         self._report_at = time.monotonic()
+        self._first: list[Item] = [*switch_events.awaited(site)]
         notify_systemd("READY=1")
 
     def next_batch(self) -> list[Item]:
-        items: list[Item] = []
+        items, self._first = self._first, []
         if CONTROL in self._inbox.waiting:
             for message in self._inbox.take(CONTROL):
                 try:
                     items.append(self._decode(message))
                 except InputError as error:
                     self._inbox.tally.refuse(message.topic, error)
+                    topic, _, retained, _ = message
+                    items += switch_events.unreadable(self._site, topic, retained, error)
         elif self._stop.is_set():
             raise StopIteration
         if time.monotonic() >= self._report_at:

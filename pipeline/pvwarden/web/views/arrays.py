@@ -40,7 +40,7 @@ def _card(spec: ArraySpec, state: ArrayState | None, isolated: bool) -> Html:
     alarms = sorted(state.alarms, key=urgency) if state else []
     tone, condition = _CONDITIONS.get(state.state if state else "offline", ("idle", "Unknown"))
     if alarms:
-        tone, condition = alarms[0].kind.severity, words.kind_name(alarms[0].kind)
+        tone, condition = alarms[0].kind.severity, words.alarm_name(alarms[0])
     if state and not _has_string_currents(state) and not any(a.strings for a in alarms):
         strings = [_whole(spec, state, alarms)]
     else:

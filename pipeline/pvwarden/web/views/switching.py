@@ -5,7 +5,9 @@ from zoneinfo import ZoneInfo
 
 from pvwarden import words
 from pvwarden.switch_events import SwitchEvent
+from pvwarden.switching.concerns import at_a_glance, held
 from pvwarden.web.markup import Html, tag
+from pvwarden.web.picture import Picture
 from pvwarden_edge.wire.switching import ArrayPosition, Position
 
 # Arrays stand in the middle, between the test resistor's rail and the bus, so no wires cross.
@@ -13,6 +15,17 @@ _WIDTH, _ROW, _TOP = 520, 44, 26
 _RAIL, _ARRAY_LEFT, _ARRAY_RIGHT, _BUS, _INVERTER = 64, 150, 270, 366, 462
 _BLADE = 28
 _LONGEST_NAME = 10
+
+
+def box_trouble(picture: Picture, bus: str) -> str:
+    """What the page can see for itself, before the pipeline's alarm or while that is shelved."""
+    box = picture.boxes.get(bus)
+    if picture.now is None or bus not in picture.site.boxes:
+        return "; ".join(box.problems) if box else ""
+    if box is None:
+        return "It cannot be heard, so its contacts are unknown." if picture.states else ""
+    concerns = at_a_glance(picture.site, bus, box, picture.now, explained=picture.isolated)
+    return " ".join(f"It {concern.text}." for concern in concerns)
 
 
 def switching_panel(
@@ -30,10 +43,14 @@ def switching_panel(
         "section.panel",
         tag("h2", f"Switches of {bus}", tag("small", note)),
         _diagram(box) if box else None,
-        (tag("p.problem.warning", problem) for problem in (box.problems if box else ())),
+        (tag("p.problem.warning", problem) for problem in (_problems(box) if box else ())),
         tag("ol.log", lines),
         id=f"bus-{bus}",
     )
+
+
+def _problems(box: Position) -> list[str]:
+    return [*box.problems, *(f"The box {concern.text}." for concern in held(box))]
 
 
 def _told(event: SwitchEvent) -> str:

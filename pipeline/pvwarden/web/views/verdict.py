@@ -7,6 +7,7 @@ from pvwarden import words
 from pvwarden.web.markup import Html, tag
 from pvwarden.web.picture import Picture
 from pvwarden.web.views.signs import Tone, sign
+from pvwarden.web.views.switching import box_trouble
 
 STALE_S = 3600.0
 """Four intervals of the slowest logger. Older samples say nothing of the plant as it is now."""
@@ -26,11 +27,9 @@ def judge(picture: Picture) -> PlantVerdict:
     if shown := [alarm for alarm in faults if alarm.shelved_until is None]:
         more = f", and {words.counted(len(shown) - 1, 'more alarm')}" if shown[1:] else ""
         return PlantVerdict(shown[0].kind.severity, words.title(shown[0]) + more, shown[0].summary)
-    for bus, box in picture.boxes.items():
-        if box.problems:
-            return PlantVerdict(
-                "warning", f"Check the combiner box of {bus}", "; ".join(box.problems)
-            )
+    for bus in {**picture.site.boxes, **picture.boxes}:
+        if detail := box_trouble(picture, bus):
+            return PlantVerdict("warning", f"Check the combiner box of {bus}", detail)
     if tested := [bus for bus, box in picture.boxes.items() if box.test]:
         detail = "The combiner box is putting each array on the test resistor in turn."
         return PlantVerdict("info", f"Testing the arrays of {words.listed(tested)}", detail)

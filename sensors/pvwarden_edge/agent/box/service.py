@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING
 from paho.mqtt.client import MQTTMessage
 
 from pvwarden_edge.agent.box.box import Box, Clocks
-from pvwarden_edge.agent.box.journal import Journal
+from pvwarden_edge.agent.box.journal import open_journals
 from pvwarden_edge.agent.box.meter import Meter
 from pvwarden_edge.agent.box.terminal import Terminal
 from pvwarden_edge.block import Block
+from pvwarden_edge.disk import state_home
 from pvwarden_edge.drivers.switchgear import Switchgear
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.settings.switching import BoxSettings
@@ -45,18 +46,30 @@ def open_boxes(
     def mark(block: Block) -> Block:
         return meters[block.array].mark(block) if block.array in meters else block
 
+    boxes = list(_boxes_of(site, arrays))
     with ExitStack() as stack:
-        for bus, settings, members in _boxes_of(site, arrays):
-            key, clocks = require_key(), Clocks(time.time, time.monotonic)
-            journal = Journal(state / f"box-{bus}.json", members, time.time())
-            gear, sample_clock = _open_gear(bus, settings, members, plant)
-            stack.enter_context(closing(gear))
+        key, clocks = require_key() if boxes else b"", Clocks(time.time, time.monotonic)
+        # First the hardware, so that a site file with wrong pins leaves the records as they are.
+        gears = {}
+        for bus, settings, members in boxes:
+            gears[bus] = _open_gear(bus, settings, members, plant)
+            stack.enter_context(closing(gears[bus][0]))
+        others = [] if plant else _other_sites(state)
+        journals = open_journals(site, list(gears), state, time.time(), others) if boxes else {}
+        for bus, settings, members in boxes:
+            gear, sample_clock = gears[bus]
             meter = Meter(sample_clock, settings.settle_s, settings.recover_s)
             meters |= dict.fromkeys(members, meter)
-            box = Box(settings, members, gear, meter, journal, clocks)
+            box = Box(settings, members, gear, meter, journals[bus], clocks)
             terminal = Terminal(site, bus, key, box, clocks)
             stack.enter_context(closing(_Service(broker, terminal, gear)))
         yield mark
+
+
+def _other_sites(state: Path) -> list[Path]:
+    """The default state folder is named after the site, so renaming a site leaves one behind."""
+    home = state_home() / "pvwarden-agent"
+    return [folder for folder in home.glob("*/") if folder != state] if state.parent == home else []
 
 
 def _boxes_of(site: Site, arrays: Sequence[str]) -> Iterator[tuple[str, BoxSettings, list[str]]]:

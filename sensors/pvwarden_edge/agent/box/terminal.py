@@ -124,9 +124,12 @@ class Terminal:
     def _reply(self, id: str, result: Any, error: BoxError | None = None, **more: Any) -> Outgoing:
         if error:
             more |= {"cause": error.cause, "detail": str(error)}
-        reply = Reply(id=id, result=result, position=self.box.position(), **more)
+        reply = Reply(id=id, result=result, position=self._position(), **more)
         topic = self._topics.switch(self._bus, "reply")
         return Outgoing(topic, seal(self._key, topic, reply))
+
+    def _position(self) -> Position:
+        return self.box.position().model_copy(update={"policy": self._policy})
 
     def _news(self) -> list[Outgoing]:
         if self._clocks.timer() >= self._heartbeat_at:
@@ -134,7 +137,7 @@ class Terminal:
             self._strangers, self._published = 0, None
             if self.box.journal.problem:
                 self.box.journal.save()
-        position = self.box.position()
+        position = self._position()
         if position.is_like(self._published):
             return []
         self._published = position
