@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.accuracy import utfpr
+from benchmarks.accuracy import rough_waveforms, utfpr
 from benchmarks.accuracy.printed import ratio_trips, trajectory_trips
 from benchmarks.accuracy.replay import FIELD, above_info, electrical, events_of, final, load, raised
 from benchmarks.accuracy.transients import cases
@@ -139,6 +139,7 @@ def main():
     table("Simulated", "Data", "pvwarden", "Trajectory rule as printed")
     transients(shared)
     healthy_minutes()
+    rough_waveforms.print_table(shared)
     table("Measured", "Data", "pvwarden", "Fault ratios as printed")
     excerpts(shared)
     ordinary_plants(shared)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pvwarden_edge.block import Floats
 from pvwarden_edge.channels import quantity_of
@@ -12,6 +13,11 @@ from pvwarden_edge.site import ArraySpec
 
 BIN_S = 0.001
 """Samples are first averaged over this long. A contact is over within one bin."""
+
+MAINS_HZ = (50.0, 60.0)
+
+HOLD_BINS = 2
+"""A step must last for so many more bins, which one or two spikes do not."""
 
 NOISE_BINS = 48
 """How many bins the noise is measured on, and so how long a new stream has no pickup."""
@@ -24,6 +30,12 @@ _ROUTINE_MARGIN = 1.5
 
 _MEDIAN_TO_SIGMA = 1 / (0.6745 * 6**0.5)
 """From the median size of a second difference to the deviation of Gaussian noise."""
+
+
+def routine_limit(peaks: deque[Floats]) -> Floats:
+    """From each channel's peaks in the last seconds."""
+    limit: Floats = _ROUTINE_MARGIN * np.sort(peaks, axis=0)[(len(peaks) - 1) // 2]
+    return limit
 
 
 class Pickup:
@@ -50,23 +62,29 @@ class Pickup:
         self._recent_peaks: deque[Floats] = deque(maxlen=5)
 
     def scan(self, bins: Floats) -> Floats | None:
-        """Each bin's largest rate over its threshold, or None when none exceeds it."""
+        """The largest rate over its threshold, HOLD_BINS before each bin. None if none is over."""
         known = np.concatenate((self._history, bins))
         self._history = known[-NOISE_BINS:]
-        width = self._window
-        means = known[-(len(bins) + 2 * width) :]
-        if width > 1:
-            ends = range(len(means) - width + 1, len(means) + 1)
-            means = np.mean([means[start:end] for start, end in enumerate(ends)], axis=0)
-        steps = means[width + 1 :] - means[: -width - 1]
+        known = known[-(len(bins) + 2 * self._window + 2 * HOLD_BINS) :]
+        steps = self._steps(known[HOLD_BINS:-HOLD_BINS])
         sizes = np.abs(steps)
         peak = np.fmax.reduce(sizes, axis=0, initial=0)
         np.maximum(self._peak, peak, out=self._peak)
-        if not (peak > self._limit).any():
+        if not (over := peak > self._limit).any():
             return None
-        sizes[(steps > 0) & self._voltage] = 0
-        scores: Floats = np.fmax.reduce(sizes / self._limit, axis=1, initial=0)
+        around = sliding_window_view(known[:, over], 2 * HOLD_BINS + 1, axis=0)
+        lasting = self._steps(np.sort(around)[..., HOLD_BINS])
+        sizes = np.minimum(sizes[:, over], lasting * np.sign(steps[:, over]))
+        sizes[(lasting > 0) & self._voltage[over]] = 0
+        scores: Floats = np.fmax.reduce(sizes / self._limit[over], axis=1, initial=0)
         return scores
+
+    def _steps(self, bins: Floats) -> Floats:
+        width, means = self._window, bins
+        if width > 1:
+            count = max(0, len(bins) - width + 1)
+            means = np.mean([bins[start : start + count] for start in range(width)], axis=0)
+        return means[width + 1 :] - means[: -width - 1]
 
     def peak_rates(self) -> tuple[float, float]:
         """The largest voltage rate (negative) and current rate since `retune`, in p.u./s."""
@@ -92,8 +110,7 @@ class Pickup:
             if 2 * np.count_nonzero(noise > setting * width**0.5) <= len(noise):
                 break
         self._recent_peaks.append(self._peak)
-        routine = np.sort(self._recent_peaks, axis=0)[(len(self._recent_peaks) - 1) // 2]
-        measured = np.fmax(noise / width**0.5, _ROUTINE_MARGIN * routine)
+        measured = np.fmax(noise / width**0.5, routine_limit(self._recent_peaks))
         self._limit = np.fmax(setting, measured).astype(np.float32)
         self._window = width
         self._peak = np.zeros_like(self._peak)

@@ -6,12 +6,14 @@ import math
 from collections import deque
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from pvwarden_edge.block import Block, Floats, join
 from pvwarden_edge.channels import PEAK_RATES
-from pvwarden_edge.pickup import BIN_S, NOISE_BINS, Pickup
+from pvwarden_edge.imbalance import HISTORY_BINS, Imbalance
+from pvwarden_edge.pickup import BIN_S, HOLD_BINS, NOISE_BINS, Pickup
 from pvwarden_edge.seconds import Seconds
 from pvwarden_edge.site import ArraySpec
 
@@ -19,7 +21,11 @@ BEFORE_S = 0.060
 """Of a burst: three mains cycles, to measure level, ripple and noise."""
 AFTER_S = 0.017
 """Of a burst. Cables and converter ring for about 10 ms; the rest gives the settled values."""
+NOISY_AFTER_S = 0.040
+"""In its place where the currents are so noisy that their settled values need more samples."""
 
+_IMBALANCE_S = 0.02
+"""An imbalance that returns within this time is the same one."""
 _RINGING_S = 0.2
 """For this long after a burst, a much weaker pickup is taken for its ringing."""
 _BURSTS_IN_A_ROW = 20
@@ -53,7 +59,7 @@ class Trigger:
 
     def flush(self) -> list[Block]:
         """The burst that the end of the stream cuts short, if there is one."""
-        return self._run.close_burst(math.inf) if self._run else []
+        return self._run.close_bursts(math.inf) if self._run else []
 
     def peak_rates(self) -> tuple[float, float]:
         """Those of the samples that no reading covers yet."""
@@ -77,21 +83,33 @@ class _Cap:
         return True
 
 
+class _Armed(NamedTuple):
+    """A pickup whose burst is not yet complete."""
+
+    time: float
+    score: float
+    end: float
+
+
 class _Run:
     """An unbroken stretch of waveform with one rate and one set of channels."""
 
     def __init__(self, spec: ArraySpec, first: Block, cap: _Cap) -> None:
         self._cap = cap
         self._bin = max(1, round(first.rate * BIN_S))
-        self.pickup = Pickup(spec, first.channels, self._bin / first.rate)
+        self._bin_s = self._bin / first.rate
+        self._mean = np.full(self._bin, 1 / self._bin, np.float32)
+        self.pickup = Pickup(spec, first.channels, self._bin_s)
+        self._imbalance = Imbalance(spec, first.channels, self._bin_s)
         self._seconds = Seconds(len(first.channels))
         self._kept = [k for k, name in enumerate(first.channels) if name not in PEAK_RATES]
         self._channels = (*(first.channels[k] for k in self._kept), *PEAK_RATES)
         self._raw: deque[Block] = deque()
         self._unbinned: Block | None = None
         self._bins_seen = 0
-        self._armed: tuple[float, float] | None = None
-        self._last_burst = (-math.inf, 0.0)
+        self._armed: list[_Armed] = []
+        self._last_burst = _Armed(-math.inf, 0.0, -math.inf)
+        self._last_imbalance = -math.inf
 
     def goes_on_with(self, block: Block, gap: float) -> bool:
         last = self._raw[-1]
@@ -99,7 +117,7 @@ class _Run:
         return alike and bool(0 < block.time[0] - last.time[-1] <= gap)
 
     def feed(self, block: Block) -> list[Block]:
-        needed = block.time[0] - BEFORE_S - AFTER_S - 4 * self._bin / block.rate
+        needed = block.time[0] - BEFORE_S - NOISY_AFTER_S - 4 * self._bin_s
         while self._raw and self._raw[0].time[-1] < needed:
             self._raw.popleft()
         self._raw.append(block)
@@ -111,9 +129,9 @@ class _Run:
         reading_at = {}
         if len(closed):
             reading_at = dict(zip((time.searchsorted(closed) + 1).tolist(), means, strict=True))
-        warm_at = NOISE_BINS - self._bins_seen
+        warm_at, warmer_at = NOISE_BINS - self._bins_seen, HISTORY_BINS - self._bins_seen
         self._bins_seen += len(time)
-        edges = {0, len(time), *reading_at, min(max(warm_at, 0), len(time))}
+        edges = {0, len(time), *reading_at, *(n for n in (warm_at, warmer_at) if 0 < n < len(time))}
         for start, end in pairwise(sorted(edges)):
             output += self._scan(time[start:end], bins[start:end])
             if end in reading_at:
@@ -122,6 +140,8 @@ class _Run:
                 output.append(Block(block.array, self._channels, time[end - 1 : end], values))
             if end in reading_at or end == warm_at:
                 self.pickup.retune()
+            if end in reading_at or end == warmer_at:
+                self._imbalance.retune()
         return output
 
     def _binned(self, block: Block) -> tuple[Floats, Floats]:
@@ -130,30 +150,56 @@ class _Run:
         whole = len(block) - len(block) % self._bin
         self._unbinned = block[whole:] if whole < len(block) else None
         samples = block.values[:whole].reshape(-1, self._bin, len(block.channels))
-        bins = np.einsum("bsc->bc", np.ascontiguousarray(samples))
-        bins /= self._bin
+        bins = self._mean @ np.ascontiguousarray(samples)
         return block.time[self._bin - 1 : whole : self._bin], bins
 
     def _scan(self, time: Floats, bins: Floats) -> list[Block]:
-        bursts = []
-        if (scores := self.pickup.scan(bins)) is not None:
+        scores, unbalanced = self.pickup.scan(bins), self._imbalance.scan(bins)
+        pickups: list[tuple[float, bool, float]] = []
+        if scores is not None:
             over = scores > 1
-            for moment, score in zip(time[over].tolist(), scores[over].tolist(), strict=True):
-                bursts += self.close_burst(moment)
-                last_time, last_score = self._last_burst
-                ringing = moment < last_time + _RINGING_S and score < last_score / 2
-                # A much stronger pickup takes over, so a harmless one cannot hide a fault.
-                if not ringing and (self._armed is None or score > 2 * self._armed[1]):
-                    self._armed = moment, score
-        return bursts + self.close_burst(float(time[-1]))
+            moments = time[len(time) - len(scores) :][over].tolist()
+            pickups += [(t, False, s) for t, s in zip(moments, scores[over].tolist(), strict=True)]
+        if unbalanced is not None:
+            pickups += [(moment, True, 1.0) for moment in time[unbalanced].tolist()]
+        bursts = []
+        for moment, is_imbalance, score in sorted(pickups):
+            bursts += self.close_bursts(moment)
+            if is_imbalance:
+                self._on_imbalance(moment)
+            else:
+                self._on_rate(moment - HOLD_BINS * self._bin_s, score)
+        return bursts + self.close_bursts(float(time[-1]))
 
-    def close_burst(self, now: float) -> list[Block]:
-        if self._armed is None or now < self._armed[0] + AFTER_S:
-            return []
-        self._last_burst, self._armed = self._armed, None
-        pickup, score = self._last_burst
-        if not self._cap.allows(pickup, score):
-            return []
-        window = (pickup - BEFORE_S, pickup + AFTER_S)
-        parts = [block[slice(*block.time.searchsorted(window))] for block in self._raw]
-        return [replace(join(parts), pickup=pickup)]
+    def _on_rate(self, moment: float, score: float) -> None:
+        last = self._last_burst
+        if moment < last.time + _RINGING_S and score < last.score / 2:
+            return
+        if self._armed:
+            if score <= 2 * self._armed[-1].score:
+                return
+            # A much stronger pickup takes over, so a harmless one cannot hide a fault.
+            self._armed.pop()
+        self._arm(moment, score)
+
+    def _on_imbalance(self, moment: float) -> None:
+        """Its start gets a burst, unless a recent pickup's burst will show it."""
+        before, self._last_imbalance = self._last_imbalance, moment
+        latest = self._armed[-1] if self._armed else self._last_burst
+        is_shown = moment - latest.time < (self._imbalance.window + 0.5) * self._bin_s
+        if moment - before > _IMBALANCE_S and not is_shown:
+            self._arm(moment, 1.0)
+
+    def _arm(self, moment: float, score: float) -> None:
+        after = NOISY_AFTER_S if self._imbalance.is_noisy else AFTER_S
+        self._armed.append(_Armed(moment, score, moment + after))
+
+    def close_bursts(self, now: float) -> list[Block]:
+        bursts = []
+        while self._armed and now >= self._armed[0].end:
+            self._last_burst = pickup, score, end = self._armed.pop(0)
+            if self._cap.allows(pickup, score):
+                window = (pickup - BEFORE_S, end)
+                parts = [block[slice(*block.time.searchsorted(window))] for block in self._raw]
+                bursts.append(replace(join(parts), pickup=pickup))
+        return bursts

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pvwarden.detect import trajectory
+from pvwarden.detect.trajectory import State
 from tests.diagnose.plants import NOON, course, ending, events_of, simulated, site_of
 
 DIODES = {"strings": 4, "blocking_diodes": True}
@@ -28,6 +30,26 @@ def test_kind_and_string_are_named_at_any_rate(rate, event, kind, array, channel
     assert ending([alarm]) == [(kind, "a1", 2, True)]
     assert alarm.onset == pytest.approx(NOON + 0.3, abs=1.5 / rate + 1e-4)
     assert alarm.evidence["trajectory_state"] == 1
+
+
+@pytest.mark.parametrize(
+    ("state", "kinds"),
+    [
+        (State.NORMAL, []),
+        (State.CELL_TO_CELL_LOW, ["short_circuit"]),
+        (State.STRING_TO_STRING_HIGH, ["string_to_string"]),
+        (State.SHADE_HIGH, []),
+        (State.POLE_TO_POLE_LOW, ["pole_to_pole"]),
+    ],
+)
+def test_the_trajectorys_answer_decides_the_alarm(monkeypatch, state, kinds):
+    (alarm,) = alarms(site_of(4), SHORT)
+    assert (alarm.kind, alarm.evidence["trajectory_state"]) == ("short_circuit", 1)
+    monkeypatch.setattr(trajectory, "classify", lambda *rates: state)
+    assert [
+        (alarm.kind, alarm.evidence["trajectory_state"], alarm.methods)
+        for alarm in alarms(site_of(4), SHORT)
+    ] == [(kind, state, ("trajectory",)) for kind in kinds]
 
 
 def test_behind_a_diode_with_no_string_voltage_both_causes_are_named():

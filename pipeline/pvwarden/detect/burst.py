@@ -1,4 +1,4 @@
-"""A burst in per-unit terms, with its levels before and after the pickup."""
+"""A burst in per-unit terms, and the levels of its signals on either side of an onset."""
 
 from __future__ import annotations
 
@@ -6,21 +6,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pvwarden.detect.interference import noise, without_hum, without_spikes
 from pvwarden_edge.block import Block, Floats
 from pvwarden_edge.site import ArraySpec
 
-_BEFORE_S = (-0.028, -0.008)
-"""From the pickup: whole cycles of 100 Hz ripple, ending before any onset."""
-_SETTLED_S = 0.007
-"""From the pickup. The 10 ms from here to the end of a burst are one cycle of ripple."""
+_QUIET_S = 0.020
+"""A pickup follows its onset by less than this."""
+_SETTLING_S = 0.006
+"""From an onset: three time constants of a slow current sensor, and the worst of the ringing."""
+_LEAST_QUIET_S = 0.02
+_LEAST_SAMPLES = 3
 _MOSTLY = 0.95
-_EARLY_S = 0.002
 
 
 @dataclass(frozen=True)
 class Burst:
+    """Its signals are free of spikes, hum and ripple."""
+
     time: Floats
-    pickup: float
+    rate: float
+    ripple_s: float
+    quiet: int
+    """So many samples lie before any onset."""
     volts: float
     """What 1 p.u. of voltage is."""
     v: Floats | None
@@ -30,49 +37,82 @@ class Burst:
     strings: tuple[int, ...]
     """The numbers of those whose current is known throughout."""
     string_i: Floats
+    """A row for each of them."""
     string_v: dict[int, Floats]
+
+    def samples(self, seconds: float) -> int:
+        return max(1, round(seconds * self.rate))
+
+    @property
+    def onsets(self) -> range:
+        """The samples at which a step can begin and still be seen to settle."""
+        return range(self.quiet, len(self.time) - self.samples(_SETTLING_S) - _LEAST_SAMPLES + 1)
+
+    def ends(self) -> Windows:
+        """The start against the end, which needs no onset."""
+        after = min(self.samples(self.ripple_s), len(self.time) - self.quiet)
+        return Windows(self, slice(0, self.quiet), slice(len(self.time) - after, len(self.time)))
+
+    def settled(self, onset: int) -> Windows:
+        """All before the onset against what has settled, in whole cycles of ripple if it can."""
+        end, cycle = len(self.time), self.samples(self.ripple_s)
+        count = end - onset - self.samples(_SETTLING_S)
+        return Windows(self, slice(0, onset), slice(end - (count // cycle * cycle or count), end))
+
+    def across(self, onset: int, seconds: float) -> Windows:
+        """The last cycle of ripple before the onset against the first moments after it."""
+        start = max(0, onset - self.samples(self.ripple_s))
+        end = min(onset + max(2, self.samples(seconds)), len(self.time))
+        return Windows(self, slice(start, onset), slice(onset, end))
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Two stretches of a burst, between which steps are measured."""
+
+    burst: Burst
     before: slice
     after: slice
 
-    def early(self, onset: int) -> Burst:
-        """The same burst, settled on its first moments: before the capacitor has discharged."""
-        end = int(np.searchsorted(self.time, self.time[onset] + _EARLY_S))
-        return replace(self, after=slice(onset + 1, max(end, onset + 3)))
+    def from_onset(self) -> Windows:
+        """With the samples that have not settled, for the least noise."""
+        return replace(self, after=slice(self.before.stop, self.after.stop))
+
+    def means(self, signals: Floats) -> tuple[Floats, Floats]:
+        """Before and after, of each row."""
+        return signals[..., self.before].mean(axis=-1), signals[..., self.after].mean(axis=-1)
 
     def level(self, signal: Floats) -> float:
         return float(signal[self.before].mean())
 
-    def settled(self, signal: Floats) -> float:
+    def final(self, signal: Floats) -> float:
         return float(signal[self.after].mean())
 
     def step(self, signal: Floats) -> float:
-        return self.settled(signal) - self.level(signal)
+        return self.final(signal) - self.level(signal)
 
-    def step_noise(self, signal: Floats) -> float:
-        """The deviation that sensor noise alone gives to `step`."""
-        sigma = float(np.std(np.diff(signal[: self.before.stop]))) / 2**0.5
-        return sigma * float(np.sqrt(1 / len(signal[self.before]) + 1 / len(signal[self.after])))
+    def noise(self, signals: Floats) -> float:
+        """The deviation that noise alone gives to a step."""
+        counts = np.array([part.stop - part.start for part in (self.before, self.after)])
+        sigma = noise(signals[..., : self.burst.quiet], self.burst.rate)
+        return max(sigma * float(np.sqrt(np.sum(1 / counts))), 1e-6)
 
     def drift(self, signal: Floats) -> float:
-        """How far the signal was already moving before the pickup."""
-        return abs(self.level(signal) - float(signal[: self.before.start].mean()))
+        """How far the signal was already moving."""
+        first, second = np.array_split(signal[self.before], 2)
+        return abs(float(second.mean() - first.mean()))
 
 
 def per_unit(block: Block, spec: ArraySpec) -> Burst | None:
     """None where the burst is too short to judge, or has no current that can be believed."""
     assert block.pickup is not None
-    edges = block.pickup + np.array([*_BEFORE_S, _SETTLED_S])
-    start, stop, settled = np.searchsorted(block.time, edges).tolist()
-    if min(start, stop - start, settled - stop, len(block) - settled) < 3:
+    time = block.time
+    quiet, settled = time.searchsorted(np.add(block.pickup, (-_QUIET_S, _SETTLING_S))).tolist()
+    if min(quiet // 3, settled - quiet, len(block) - settled) < _LEAST_SAMPLES:
         return None
-    values = np.ascontiguousarray(block.values.T)
-    known, sound = np.isfinite(values), [True] * len(values)
-    if not known.all():
-        sound = (known.mean(axis=1) > _MOSTLY).tolist()
-        # A stray missing sample takes the value before it, or at the start the first known one.
-        latest = np.maximum.accumulate(known * np.arange(len(block)), axis=1)
-        values = np.take_along_axis(values, np.maximum(latest, known.argmax(axis=1)[:, None]), 1)
-    channel = {name: values[k] for k, name in enumerate(block.channels) if sound[k]}
+    if time[quiet] - time[0] < _LEAST_QUIET_S:
+        return None
+    channel = _channels(block)
     v = channel.get("v")
     if "i" not in channel and "p" in channel and v is not None and v.min() > 1:
         channel["i"] = channel["p"] / v
@@ -80,20 +120,37 @@ def per_unit(block: Block, spec: ArraySpec) -> Burst | None:
     strings = tuple(n for n in numbers if f"s{n}.i" in channel)
     if not strings and "i" not in channel:
         return None
-    string_i = np.array([channel[f"s{n}.i"] for n in strings]).reshape(-1, len(block)).T
-    string_i = string_i / spec.rated_current
-    i = channel["i"] / (spec.rated_current * spec.strings) if "i" in channel else None
-    volts = spec.rated_voltage or max(1.0, 1.0 if v is None else float(v[start:stop].mean()))
-    return Burst(
-        time=block.time,
-        pickup=block.pickup,
+    volts = spec.rated_voltage or max(1.0, 1.0 if v is None else float(np.median(v[:quiet])))
+    rated = {f"s{n}.i": spec.rated_current for n in strings}
+    rated |= {"i": spec.rated_current * spec.strings, "v": volts}
+    rated |= {f"s{n}.v": volts for n in numbers}
+    names = [name for name in rated if name in channel]
+    raw = np.array([channel[name] / rated[name] for name in names])
+    values, ripple_s = without_hum(time, without_spikes(raw, quiet), quiet)
+    clean, string_i = dict(zip(names, values, strict=True)), values[: len(strings)]
+    burst = Burst(
+        time=time,
+        rate=(len(time) - 1) / float(time[-1] - time[0]),
+        ripple_s=ripple_s,
+        quiet=quiet,
         volts=volts,
-        v=None if v is None else v / volts,
-        i=string_i.mean(axis=1) if i is None else i,
-        has_array_sensor=i is not None,
+        v=clean.get("v"),
+        i=clean["i"] if "i" in clean else string_i.mean(axis=0),
+        has_array_sensor="i" in clean,
         strings=strings,
         string_i=string_i,
-        string_v={n: channel[f"s{n}.v"] for n in numbers if f"s{n}.v" in channel},
-        before=slice(start, stop),
-        after=slice(settled, None),
+        string_v={n: clean[f"s{n}.v"] for n in numbers if f"s{n}.v" in clean},
     )
+    return burst if burst.onsets else None
+
+
+def _channels(block: Block) -> dict[str, Floats]:
+    """Those that are known nearly throughout."""
+    values = np.ascontiguousarray(block.values.T)
+    known, sound = np.isfinite(values), [True] * len(values)
+    if not known.all():
+        sound = (known.mean(axis=1) > _MOSTLY).tolist()
+        # A stray missing sample takes the value before it, or at the start the first known one.
+        latest = np.maximum.accumulate(known * np.arange(len(block)), axis=1)
+        values = np.take_along_axis(values, np.maximum(latest, known.argmax(axis=1)[:, None]), 1)
+    return {name: values[k] for k, name in enumerate(block.channels) if sound[k]}

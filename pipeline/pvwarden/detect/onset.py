@@ -1,34 +1,52 @@
-"""When a step in a waveform began, and whether it was as quick as a contact."""
+"""When a fall in a waveform began, and whether it was a contact's step or a shadow's ramp."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from pvwarden.detect.burst import Burst
+from pvwarden.detect.interference import noise
 from pvwarden_edge.block import Floats
 
-_SEARCH_S = (-0.008, 0.002)
-"""Around the pickup, which follows the onset by up to two windows."""
-_CONTACT_S = 0.003
-"""A contact makes most of its step in this time. The quickest shadow needs tens of ms."""
-_MOST = 0.55
+_LAGS_S = np.array([1e-9, 0.0005, 0.001, 0.002, 0.003])
+"""Time constants of the sensors through which a contact's step may be seen."""
+_RAMPS_S = np.array([0.012, 0.02, 0.035, 0.1])
+"""The quickest shadow needs tens of milliseconds."""
+_BETTER = 6.0
+"""Variances of the noise by which a step must fit better than any ramp."""
+_CLEAR = 30.0
+"""Deviations of the noise. So deep a fall leaves the noise at once, even through a slow sensor."""
 
 
-def find_onset(time: Floats, signal: Floats, pickup: float) -> int:
-    """The index of the first sample of a fall near the pickup."""
-    start, end = np.searchsorted(time, np.add(pickup, _SEARCH_S))
-    window = signal[start : end + 1]
-    count = np.arange(1, len(window))
-    excess = np.cumsum(window - window.mean())[:-1]
-    split = int(np.argmax(excess / np.sqrt(count * (len(window) - count)))) + 1
-    # The best single step lies midway down a ramp, so walk back to where the fall leaves the noise.
-    level = float(np.median(window[:split]))
-    noise = float(np.std(np.diff(signal[:start]))) / 2**0.5
-    edge = level - max(3 * noise, 0.005 * (level - float(window.min())))
-    while split > 1 and window[split - 1] < edge:
-        split -= 1
-    return int(start) + split
+class Onset(NamedTuple):
+    sample: int
+    """The first that has fallen."""
+    abrupt: bool
 
 
-def is_contact(time: Floats, signal: Floats, onset: int, fall: float) -> bool:
-    """Whether a signal that ends lower by `fall` lost most of that at its onset."""
-    start, end = np.searchsorted(time, time[onset] + np.array([-_CONTACT_S, _CONTACT_S]))
-    before, after = signal[min(start, onset - 1) : onset], signal[onset:end]
-    return bool(before.mean() - after.mean() > _MOST * fall)
+def find_onset(burst: Burst, signal: Floats) -> Onset:
+    """By least squares, of each shape begun at each sample."""
+    count, onsets = len(signal), burst.onsets
+    elapsed = (np.arange(count) + 0.5) / burst.rate
+    steps = -np.expm1(-elapsed / _LAGS_S[:, None])
+    shapes = np.concatenate((steps, np.minimum(elapsed / _RAMPS_S[:, None], 1)))
+    size = 1 << (2 * count).bit_length()
+    spectra = np.fft.rfft(signal.mean() - signal, size) * np.fft.rfft(shapes, size).conj()
+    overlaps = np.fft.irfft(spectra, size)[:, onsets]
+    last = count - 1 - np.array(onsets)
+    spreads = np.cumsum(shapes**2, axis=1)[:, last] - np.cumsum(shapes, 1)[:, last] ** 2 / count
+    explained = np.maximum(overlaps, 0) ** 2 / spreads
+    as_step, as_ramp = explained[: len(steps)], explained[len(steps) :]
+    sigma = noise(signal[: burst.quiet], burst.rate)
+    sample = onsets[int(as_step.max(axis=0).argmax())]
+    abrupt = bool(as_step.max() > as_ramp.max() + _BETTER * sigma**2)
+
+    # A fall that gathers speed or rings fits no shape well. It began where it left the noise.
+    level = float(np.median(signal[max(0, sample - burst.samples(burst.ripple_s)) : sample]))
+    depth = level - float(signal[sample:].min())
+    fallen = signal < level - max(3 * sigma, 0.005 * depth)
+    if depth > _CLEAR * sigma:
+        sample = min(sample + int(fallen[sample:].argmax()), onsets[-1])
+    while sample > onsets.start and fallen[sample - 1]:
+        sample -= 1
+    return Onset(sample, abrupt)

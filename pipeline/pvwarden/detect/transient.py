@@ -1,36 +1,56 @@
-"""What a burst shows: the trajectory's patterns, read from settled values and rise time."""
+"""What a burst shows: the trajectory's state decides, and what it lacks is added after it."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
+from statistics import median
 from typing import Any, Literal
 
-import numpy as np
-
-from pvwarden.detect.burst import Burst, per_unit
+from pvwarden.detect import trajectory
+from pvwarden.detect.burst import Burst, Windows, per_unit
 from pvwarden.detect.fault_ratio import strings_open
-from pvwarden.detect.onset import find_onset, is_contact
-from pvwarden.detect.trajectory import State, aged
+from pvwarden.detect.rates import (
+    FIRST_S,
+    MAX_CURRENT,
+    MIN_CURRENT,
+    Fall,
+    falls,
+    light,
+    voltage_rate,
+)
+from pvwarden.detect.trajectory import State, Thresholds, aged
 from pvwarden_edge.block import Block, Floats
-from pvwarden_edge.pickup import BIN_S
 from pvwarden_edge.site import ArraySpec
 
 Pattern = Literal[
-    "short", "bridge", "open", "contact", "open_or_short", "pole", "short_or_pole", "collapse"
+    "short",
+    "resistive_short",
+    "unconfirmed_short",
+    "array_step",
+    "open",
+    "open_or_short",
+    "contact",
+    "bridge",
+    "pole",
+    "unconfirmed_pole",
+    "collapse",
 ]
 
-_STATES: dict[Pattern, State] = {
-    "bridge": State.STRING_TO_STRING_HIGH,
-    "pole": State.POLE_TO_POLE_HIGH,
-    "collapse": State.POLE_TO_POLE_HIGH,
-}
-_MIN_CURRENT = 0.03
-"""p.u. An array that gave less before the pickup was dark, or is being switched on."""
+_CELL_TO_CELL = (State.CELL_TO_CELL_HIGH, State.CELL_TO_CELL_LOW)
+_STRING_TO_STRING = (State.STRING_TO_STRING_HIGH, State.STRING_TO_STRING_LOW)
+_POLE_TO_POLE = (State.POLE_TO_POLE_HIGH, State.POLE_TO_POLE_LOW)
+
 _MIN_VOLTAGE = 0.4
-"""p.u. An array that stood lower before the pickup is recovering."""
-_PULLS_DOWN, _SIGMAS = 0.25, 3.0
-_MAX_CURRENT = 2.0
-"""p.u. No sun gives more, so a channel that does is broken."""
+"""p.u. An array that stood lower before the onset is recovering."""
+_RECOVERING = 0.1
+"""p.u. So is one whose voltage was moving by more."""
+_LOWEST_SCAN = 0.4
+"""Share of its voltage down to which a converter may pull an array, to search for its peak."""
+_PULLS_DOWN = 0.25
+"""p.u. So large a loss of current must show in the voltage."""
+_SIGMAS = 4.0
+"""A second sensor confirms a fault when it moves by so many times its noise."""
 
 
 @dataclass(frozen=True)
@@ -43,208 +63,196 @@ class Transient:
     evidence: dict[str, Any] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class _Seen:
-    pattern: Pattern
-    onset: int
-    high: bool
-    loss: float
-    """The current lost, in p.u. of one string."""
-    strings: tuple[int, ...] = ()
-    evidence: dict[str, Any] = field(default_factory=dict)
-
-
 def judge(block: Block, spec: ArraySpec) -> Transient | None:
-    """None for all that is no fault: noise, clouds, shade, tracker steps, switching, a repair."""
+    """None for all that is no fault: noise, clouds, shade, the converter, switching, a repair."""
     burst = per_unit(block, spec)
-    if burst is None or (block.column("switched") > 0).any():
+    if burst is None or (block.column("switched") > 0).any() or not _was_producing(burst):
         return None
-    if not _MIN_CURRENT < burst.level(burst.i) < _MAX_CURRENT:
-        return None
-    if burst.v is not None and (burst.level(burst.v) < _MIN_VOLTAGE or burst.drift(burst.v) > 0.1):
-        return None
-    seen = _string_fault(burst, spec) or _collapse(burst, spec) or _array_fault(burst, spec)
-    if seen is None:
-        return None
-    current = burst.string_i[:, burst.strings.index(seen.strings[0])] if seen.strings else burst.i
-    evidence = {"di": _rate(burst, current, seen.onset), "i_th": spec.limits.i_th}
-    high = seen.high
+    for fall in falls(burst, spec):
+        state, evidence = _state(burst, fall, spec)
+        strings = tuple(burst.strings[row] for row in fall.losers)
+        pattern: Pattern | None = None
+        if state in _POLE_TO_POLE:
+            pattern, strings = _across_the_poles(burst, fall, spec), ()
+        elif state in _CELL_TO_CELL + _STRING_TO_STRING and not strings:
+            pattern = _in_an_unknown_string(burst, fall, spec)
+        elif state in _CELL_TO_CELL:
+            pattern = _in_a_string(burst, fall, state, spec)
+        elif state in _STRING_TO_STRING:
+            pattern = _in_a_string(burst, fall, state, spec)
+            if pattern and not _rises_over_its_array(burst, fall, spec):
+                gainer = int(fall.di[: len(burst.strings)].argmax())
+                pattern, strings = "bridge", (*strings, burst.strings[gainer])
+        if pattern:
+            onset, end = float(burst.time[fall.onset.sample]), float(burst.time[-1])
+            evidence |= _figures(burst, fall, pattern, spec)
+            return Transient(pattern, onset, end, strings, evidence)
+    return None
+
+
+def _was_producing(burst: Burst) -> bool:
+    ends, v = burst.ends(), burst.v
+    if v is not None and (ends.level(v) < _MIN_VOLTAGE or ends.drift(v) > _RECOVERING):
+        return False
+    return MIN_CURRENT < ends.level(burst.i) < MAX_CURRENT
+
+
+def _state(burst: Burst, fall: Fall, spec: ArraySpec) -> tuple[State, dict[str, Any]]:
+    """The trajectory's answer, and the rates and thresholds behind it."""
+    limits, dv = spec.limits, [0.0]
+    i_th = limits.i_th * light(burst, spec)
+    evidence: dict[str, Any] = {"di": float(max(fall.di, key=abs)), "i_th": i_th}
+    v_th2 = math.inf if _is_solid(burst, fall, spec) else -math.inf
     if burst.v is not None:
-        own = [burst.string_v[n] / burst.volts for n in seen.strings if n in burst.string_v]
-        dv = min(_rate(burst, voltage, seen.onset) for voltage in [burst.v, *own])
-        volts = burst.level(burst.v) * burst.volts
-        evidence |= {"dv": dv, "v_th1": spec.limits.v_th1, "v_before": volts}
-        evidence["v_after"] = burst.settled(burst.v) * burst.volts
-        evidence["lost_w"] = max(0.0, seen.loss * spec.rated_current * volts)
-        if spec.limits.v_th2 is not None:
-            evidence["v_th2"] = aged(spec.limits.v_th2, spec.age_years)
-            high = dv < evidence["v_th2"]
-    amperes = spec.rated_current * (1 if seen.strings else spec.strings)
-    state = _STATES.get(seen.pattern, State.CELL_TO_CELL_HIGH).at_level(high)
-    evidence |= {
-        "trajectory_state": int(state),
-        "i_before": burst.level(current) * amperes,
-        "i_after": burst.settled(current) * amperes,
-        **seen.evidence,
-    }
-    onset, end = float(burst.time[seen.onset]), float(burst.time[-1])
-    return Transient(seen.pattern, onset, end, seen.strings, evidence)
+        own = [burst.string_v.get(burst.strings[row], burst.v) for row in fall.losers]
+        dv = [voltage_rate(burst, voltage, fall.onset.sample) for voltage in (burst.v, *own)]
+        if fall.signal == "voltage":
+            dv.append(-fall.size / FIRST_S)
+        evidence |= {"dv": min(dv), "v_th1": limits.v_th1}
+        if limits.v_th2 is not None:
+            v_th2 = evidence["v_th2"] = aged(limits.v_th2, spec.age_years)
+    di, di_array = fall.di, abs(evidence["di"])
+    if not fall.onset.abrupt and fall.signal in ("string", "array"):
+        # The paper tells a resistive short from shade by the sign of the array's rate, which
+        # depends on the converter. Here the rise time gives that sign, and a ramp is never high.
+        di, di_array, v_th2 = di.clip(max=0), -di_array, -math.inf
+    state = trajectory.classify(dv, di, di_array, Thresholds(limits.v_th1, i_th, v_th2))
+    return state, evidence | {"trajectory_state": int(state)}
 
 
-def _rate(burst: Burst, signal: Floats, onset: int) -> float:
-    """The windowed rate across the onset, in p.u./s."""
-    width = max(1, round(BIN_S * (len(burst.time) - 1) / (burst.time[-1] - burst.time[0])))
-    before, after = slice(max(0, onset - width), onset), slice(onset, onset + width)
-    span = burst.time[after].mean() - burst.time[before].mean()
-    return float((signal[after].mean() - signal[before].mean()) / span)
+def _is_solid(burst: Burst, fall: Fall, spec: ArraySpec) -> bool:
+    """What `v_th2` marks in the paper: a string stops conducting, or the array collapses."""
+    if fall.losers:
+        return _has_stopped(burst, fall, spec) or fall.windows.final(_current(burst, fall)) < 0
+    if fall.signal == "array":
+        return fall.size >= fall.windows.level(burst.i) / spec.strings
+    return fall.signal == "voltage"
 
 
-def _smallest_step(burst: Burst, signal: Floats, spec: ArraySpec, share: float = 1.0) -> float:
-    return max(share * spec.limits.min_step, spec.limits.noise_sigmas * burst.step_noise(signal))
+def _current(burst: Burst, fall: Fall) -> Floats:
+    """That of the string that fell most, or else the array's."""
+    current: Floats = burst.string_i[fall.losers[0]] if fall.losers else burst.i
+    return current
 
 
-def _string_fault(burst: Burst, spec: ArraySpec) -> _Seen | None:
-    """Some strings step down against the rest."""
-    if len(burst.strings) < 2:
-        return None
-    currents = burst.string_i
-    levels, settled = currents[burst.before].mean(axis=0), currents[burst.after].mean(axis=0)
-    steps = settled - levels
-    worst = int(steps.argmin())
-    peers = steps > steps[worst] + 0.4 * np.ptp(steps)
-    if not peers.any() or max(levels.max(), settled.max()) > _MAX_CURRENT:
-        return None
-    common = float(np.median(steps[peers]))
-    against_peers = currents[:, worst] - currents[:, peers].mean(axis=1)
-    fall, smallest = common - float(steps[worst]), _smallest_step(burst, against_peers, spec)
-    # In a repair it is a rise that stands out.
-    if min(fall, -steps[worst]) < smallest or steps.max() > 1.2 * -steps[worst] + smallest:
-        return None
-    onset = find_onset(burst.time, against_peers, burst.pickup)
-    if burst.drift(against_peers) > fall / 3:
-        return None
-    if not is_contact(burst.time, against_peers, onset, fall):
-        return None
-    losers = [int(k) for k in steps.argsort() if common - steps[k] >= max(smallest, fall / 2)]
-    if _only_the_sensor_fell(burst, spec, fall * len(losers)):
-        return None
-
-    strings = tuple(burst.strings[k] for k in losers)
-    left = float(settled[worst] / max(levels[worst], _MIN_CURRENT))
-    nothing, early = max(0.015, spec.limits.dead_share * levels[worst]), burst.early(onset)
+def _has_stopped(burst: Burst, fall: Fall, spec: ArraySpec) -> bool:
+    windows, current = fall.windows, _current(burst, fall)
+    first = burst.across(fall.onset.sample, FIRST_S)
+    # A slow sensor still shows a little of the current that was.
+    nothing = max(0.015, spec.limits.dead_share * windows.level(current))
+    left, last = windows.final(current), burst.ends().final(current)
     # A shorted string may settle near zero by chance, but only after taking current in.
-    stopped = abs(settled[worst]) < nothing and early.settled(currents[:, worst]) > -2 * nothing
-    pattern = _stopped_string(burst, strings[0], spec) if stopped else "short"
-    if not stopped and _rises_over_its_array(burst, strings[0], spec):
-        pattern = "contact"
-    evidence = {"step": -fall, "step_limit": -smallest}
-    if len(losers) == 1 and not _rises_over_its_array(burst, strings[0], spec):
-        partner = _bridged_with(burst, worst, spec)
-        partner = _bridged_with(early, worst, spec) if partner is None else partner
-        if partner is not None:
-            pattern, strings = "bridge", (*strings, burst.strings[partner])
-    evidence["share_before"] = float(levels[worst] / max(np.median(levels[peers]), _MIN_CURRENT))
-    evidence["share_after"] = evidence["share_before"] * left
-    return _Seen(pattern, onset, bool(stopped or left < 0), fall * len(losers), strings, evidence)
+    return -nothing < left and min(left, last) < nothing and first.final(current) > -2 * nothing
 
 
-def _only_the_sensor_fell(burst: Burst, spec: ArraySpec, fall: float) -> bool:
-    """Whether the array's own sensor still sees the current that its strings seem to have lost."""
-    if not burst.has_array_sensor or len(burst.strings) < spec.strings:
-        return False
-    surplus = burst.i * spec.strings - burst.string_i.sum(axis=1)
-    return burst.step(surplus) > max(0.7 * fall, 4 * burst.step_noise(surplus))
+def _in_a_string(burst: Burst, fall: Fall, state: State, spec: ArraySpec) -> Pattern | None:
+    """The trajectory takes an open string, a bad contact and a failed sensor all for a short."""
+    windows, lost = fall.windows, fall.size * len(fall.losers)
+    confirmed = _voltage_dips(burst, fall)
+    if burst.has_array_sensor and len(burst.strings) == spec.strings:
+        surplus = burst.i * spec.strings - burst.string_i.sum(axis=0)
+        unseen, doubt = windows.step(surplus), _SIGMAS * windows.noise(surplus)
+        if unseen > max(0.7 * lost, doubt):
+            return None  # The array's sensor still sees the current.
+        confirmed |= unseen < lost - doubt
+    stopped = _has_stopped(burst, fall, spec)
+    if _rises_over_its_array(burst, fall, spec):
+        return "open" if stopped else "contact"
+    if stopped:
+        if not spec.blocking_diodes:
+            return "open"
+        # Behind a diode, a shorted string keeps most of its voltage.
+        voltage = burst.string_v.get(burst.strings[fall.losers[0]])
+        if voltage is None or burst.v is None or windows.final(voltage) < 0.05:
+            return "open_or_short"
+        confirmed |= _sinks(windows, voltage - burst.v)
+    if not confirmed:
+        return "unconfirmed_short"
+    solid = state is State.CELL_TO_CELL_HIGH and _is_solid(burst, fall, spec)
+    return "short" if solid else "resistive_short"
 
 
-def _stopped_string(burst: Burst, string: int, spec: ArraySpec) -> Pattern:
-    """An open string's voltage rises or vanishes. A shorted one's sags behind its diode."""
-    if not spec.blocking_diodes:
-        return "open"
-    if string not in burst.string_v or burst.v is None:
-        return "open_or_short"
-    if burst.settled(burst.string_v[string]) < 0.05 * burst.volts:
-        return "open_or_short"
-    return "open" if _rises_over_its_array(burst, string, spec) else "short"
-
-
-def _rises_over_its_array(burst: Burst, string: int, spec: ArraySpec) -> bool:
+def _rises_over_its_array(burst: Burst, fall: Fall, spec: ArraySpec) -> bool:
     """Then the break or the resistance lies between the string's voltage sensor and the array."""
-    if string not in burst.string_v or burst.v is None:
+    voltage = burst.string_v.get(burst.strings[fall.losers[0]])
+    if voltage is None or burst.v is None:
         return False
-    difference = burst.string_v[string] / burst.volts - burst.v
-    return burst.step(difference) > _smallest_step(burst, difference, spec)
+    difference, limits = voltage - burst.v, spec.limits
+    noise = limits.noise_sigmas * fall.windows.noise(difference)
+    return fall.windows.step(difference) > max(limits.min_step, noise)
 
 
-def _bridged_with(burst: Burst, loser: int, spec: ArraySpec) -> int | None:
-    """The string that rose clear of the rest, which is where the loser's current goes."""
-    steps = burst.string_i[burst.after].mean(axis=0) - burst.string_i[burst.before].mean(axis=0)
-    best = int(steps.argmax())
-    rest = [k for k in range(len(steps)) if k not in (loser, best)]
-    if rest:
-        baseline = burst.string_i[:, rest].mean(axis=1)
-    elif burst.v is not None:
-        # Near the maximum power point a healthy string's current mirrors its voltage.
-        baseline = -burst.v * burst.level(burst.string_i[:, best]) / burst.level(burst.v)
+def _in_an_unknown_string(burst: Burst, fall: Fall, spec: ArraySpec) -> Pattern | None:
+    if _only_the_reading_stopped(burst, fall, spec):
+        return None
+    return "open_or_short" if _whole_strings(burst, fall, spec) else "array_step"
+
+
+def _whole_strings(burst: Burst, fall: Fall, spec: ArraySpec) -> int:
+    """How many strings' current the array has lost; 0 if that is no whole number."""
+    share = fall.size / fall.windows.level(burst.i)
+    count = strings_open(1 - share, spec.strings)
+    return count if abs(share * spec.strings - count) < 0.15 else 0
+
+
+def _across_the_poles(burst: Burst, fall: Fall, spec: ArraySpec) -> Pattern | None:
+    """The trajectory takes an MPPT's scan and a fault on the bus for a short across the array."""
+    windows = fall.windows
+    if fall.signal == "voltage":
+        assert burst.v is not None
+        is_scan = windows.final(burst.v) > _LOWEST_SCAN * windows.level(burst.v)
+        return None if is_scan and _current_flows(burst, fall) else "collapse"
+    if _only_the_reading_stopped(burst, fall, spec):
+        return None
+    if _voltage_dips(burst, fall):
+        return "pole"
+    return None if fall.size > _PULLS_DOWN and fall.signal == "balance" else "unconfirmed_pole"
+
+
+def _current_flows(burst: Burst, fall: Fall) -> bool:
+    return fall.windows.final(burst.i) > fall.windows.level(burst.i) / 2
+
+
+def _only_the_reading_stopped(burst: Burst, fall: Fall, spec: ArraySpec) -> bool:
+    """With no current left and the voltage still there, it is a switch or the sensor."""
+    windows, limits = fall.windows, spec.limits
+    stopped = abs(windows.final(burst.i)) < limits.dead_share * windows.level(burst.i)
+    return stopped and (burst.v is None or windows.step(burst.v) > -limits.min_step)
+
+
+def _voltage_dips(burst: Burst, fall: Fall) -> bool:
+    """Whether the array's voltage fell with the current, which no failing sensor makes it do."""
+    if burst.v is None:
+        return False
+    onset, windows = fall.onset.sample, fall.windows
+    lasting = _sinks(windows, burst.v) and windows.step(burst.v) < -0.03
+    return lasting or any(_sinks(burst.across(onset, s), burst.v) for s in (FIRST_S / 2, FIRST_S))
+
+
+def _sinks(windows: Windows, signal: Floats) -> bool:
+    return windows.step(signal) < -_SIGMAS * windows.noise(signal)
+
+
+def _figures(burst: Burst, fall: Fall, pattern: Pattern, spec: ArraySpec) -> dict[str, Any]:
+    windows, current = fall.windows, _current(burst, fall)
+    level, final = windows.level(current), windows.final(current)
+    amperes = spec.rated_current * (1 if fall.losers else spec.strings)
+    figures: dict[str, Any] = {"i_before": level * amperes, "i_after": final * amperes}
+    if pattern == "collapse":
+        lost, figures["current_flows"] = level, _current_flows(burst, fall)
     else:
-        return None
-    against_rest = burst.string_i[:, best] - baseline
-    # Healthy strings answer a change of voltage alike, but not equally.
-    common = abs(burst.step(baseline))
-    mismatch = max(0.06 * common, 2 * float(np.ptp(steps[rest]))) if len(rest) > 1 else common / 2
-    clear = max(mismatch, _smallest_step(burst, against_rest, spec, share=0.15))
-    return best if burst.step(against_rest) > clear else None
-
-
-def _collapse(burst: Burst, spec: ArraySpec) -> _Seen | None:
-    """The voltage is gone. Whether from this array or its bus is for the other arrays to say."""
-    v = burst.v
-    if v is None or burst.settled(v) > (1 - spec.limits.collapse) * burst.level(v):
-        return None
-    onset = find_onset(burst.time, v, burst.pickup)
-    level = burst.level(burst.i)
-    generated = burst.string_i.mean(axis=1) if burst.strings else burst.i
-    # Modules at a low voltage give their short-circuit current. If not, the sensor failed.
-    if max(abs(burst.step(burst.i)), abs(burst.step(generated))) < 0.02 * level:
-        return None
-    if burst.strings and burst.settled(generated) < level / 2:
-        return None
-    evidence = {"current_flows": burst.settled(burst.i) > level / 2}
-    return _Seen("collapse", onset, True, level * spec.strings, evidence=evidence)
-
-
-def _array_fault(burst: Burst, spec: ArraySpec) -> _Seen | None:
-    """The array's current steps down: against the sum of its strings, or on its own."""
-    balanced = len(burst.strings) == spec.strings > 1
-    if not burst.has_array_sensor or burst.v is None:
-        return None
-    signal = burst.i - burst.string_i.mean(axis=1) if balanced else burst.i
-    fall, level = -burst.step(signal), burst.level(burst.i)
-    smallest = _smallest_step(burst, signal, spec, share=0.5 if balanced else 2)
-    if fall < smallest or -burst.step(burst.i) < fall / 2 or burst.drift(signal) > fall / 3:
-        return None
-    onset = find_onset(burst.time, signal, burst.pickup)
-    if not is_contact(burst.time, signal, onset, fall):
-        return None
-    evidence: dict[str, Any] = {"step": -fall, "step_limit": -smallest}
-    evidence["share_after"] = 1 - fall / level
-    # With no current left and the voltage still there, it is a switch or the sensor.
-    stopped = abs(burst.settled(burst.i)) < spec.limits.dead_share * level
-    if stopped and burst.step(burst.v) > -spec.limits.min_step:
-        return None
-    at_first, in_the_end = (
-        part.step(burst.v) / max(part.step_noise(burst.v), 1e-6)
-        for part in (burst.early(onset), burst)
-    )
-    if balanced:
-        # So large a loss must pull the voltage down, or else it is the sensor.
-        if fall > _PULLS_DOWN and min(at_first, in_the_end) > -_SIGMAS:
-            return None
-        return _Seen("pole", onset, False, fall * spec.strings, evidence=evidence)
-    # A converter that draws less lifts the voltage; a fault pulls it down.
-    if at_first > _SIGMAS or burst.step(burst.v) > spec.limits.min_step / 2:
-        return None
-    lost = strings_open(1 - fall / level, spec.strings)
-    pattern: Pattern = "short_or_pole"
-    if lost and abs(fall / level * spec.strings - lost) < 0.15:
-        pattern, evidence["strings_open"] = "open_or_short", lost
-    return _Seen(pattern, onset, fall >= level / spec.strings, fall * spec.strings, (), evidence)
+        lost = fall.size * max(len(fall.losers), 1)
+        figures |= {"step": -fall.size, "step_limit": -fall.smallest}
+        figures["share_after"] = 1 - fall.size / max(level, MIN_CURRENT)
+    if fall.losers:
+        levels, _ = windows.means(burst.string_i)
+        peers = [float(own) for row, own in enumerate(levels) if row not in fall.losers]
+        usual = max(median(peers), MIN_CURRENT)
+        figures |= {"share_before": level / usual, "share_after": final / usual}
+    elif pattern == "open_or_short":
+        figures["strings_open"] = _whole_strings(burst, fall, spec)
+    if burst.v is not None:
+        volts = windows.level(burst.v) * burst.volts
+        figures |= {"v_before": volts, "v_after": windows.final(burst.v) * burst.volts}
+        figures["lost_w"] = lost * amperes * volts
+    return figures

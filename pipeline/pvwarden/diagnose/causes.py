@@ -50,6 +50,14 @@ CAUSES = {
         + ", a resistive short within the string or to ground, or else a failing contact",
         _CABLES,
     ),
+    "unconfirmed_short": Cause(
+        Kind.SHORT_CIRCUIT,
+        "bridged",
+        ("series_resistance", "sensor"),
+        _IN_AN_INSTANT + ", which no other sensor confirms: a short within the string or to "
+        "ground, or else a failing contact or current sensor",
+        "compare its sensor with a clamp meter, then " + _CABLES,
+    ),
     "bridge": Cause(
         Kind.STRING_TO_STRING,
         "cross_connected",
@@ -71,6 +79,22 @@ CAUSES = {
         (),
         "has {resistance} short across its terminals, which its strings go on feeding",
         "check the combiner, its surge arresters and the main DC cables",
+    ),
+    "unconfirmed_pole": Cause(
+        Kind.POLE_TO_POLE,
+        "terminal_short",
+        ("sensor",),
+        _IN_AN_INSTANT + " while its strings went on giving theirs, from {resistance} short "
+        "across its terminals or else a failing current sensor",
+        "compare its sensor with a clamp meter, then check the combiner and the main DC cables",
+    ),
+    "array_step": Cause(
+        Kind.SHORT_CIRCUIT,
+        "bridged",
+        ("terminal_short", "series_resistance", "sensor"),
+        _IN_AN_INSTANT + ", a short in one of its strings or across its terminals, or else a "
+        "failing contact or current sensor",
+        "compare the strings' currents and check the cables for damaged insulation",
     ),
     "short_or_pole": Cause(
         Kind.SHORT_CIRCUIT,

@@ -15,7 +15,7 @@ _SKEW_S = {False: 0.005, True: 0.05}
 """How far the clocks of one bus's agents may be apart, by whether the current still flows. If it
 does, a bus fault is likely, and worth the longer wait."""
 _BURST_S = 0.019
-"""From an onset to the end of its burst, at most."""
+"""From the onset of a collapse to the end of its burst, which noisy sensors make longer."""
 _WAIT_S = {False: 0.25, True: 2.0}
 """Wall time to wait for the peers, by whether the current still flows. A triggered agent that has
 nothing to report is heard once a second; a current that has vanished already rules the bus out."""
@@ -59,7 +59,8 @@ def settle(together: Sequence[Seen], peers: Mapping[str, float], give_up: bool) 
     """Give each its cause, unless it is too early. `peers` says until when each other array of the
     bus, of those that produce and report waveforms, has been heard."""
     onset = min(seen.transient.onset for seen in together)
-    decided = together[0].latest_fellow + _BURST_S
+    first = together[0].transient
+    decided = together[0].latest_fellow + max(_BURST_S, first.time - first.onset)
     standing = sum(heard >= decided for heard in peers.values())
     if standing < len(peers) and not give_up:
         return

@@ -41,7 +41,7 @@ class Bursts:
 
     def add(self, array: str, transient: Transient, samples: Block, now: float) -> None:
         # A bus can also cause a step of the whole array's current, or a collapse: see `settle`.
-        ruled_out = bool(transient.strings) or transient.pattern == "pole"
+        ruled_out = bool(transient.strings) or transient.pattern in ("pole", "unconfirmed_pole")
         evidence = transient.evidence | {"external_ruled_out": ruled_out}
         transient = replace(transient, evidence=evidence)
         self._waiting.append(Seen(array, transient, transient.pattern, now, samples))
@@ -71,7 +71,7 @@ def findings(
     transient, array = seen.transient, seen.array
     # The same fault still ringing, or the MPPT's answer to it.
     if any(
-        old.source == SOURCE and 0 <= transient.onset - old.onset < _AFTERSHOCK_S
+        old.source == SOURCE and -_ONSETS_AGREE_S < transient.onset - old.onset < _AFTERSHOCK_S
         for old in standing
     ):
         return []
