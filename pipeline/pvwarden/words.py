@@ -17,6 +17,25 @@ _NAMES = {
     Kind.EXTERNAL: "External fault",
     Kind.SENSOR: "Sensor fault",
 }
+_CAUSES = {
+    "bridged": "Bridged modules",
+    "backfeed": "Reverse current",
+    "cross_connected": "String bridge",
+    "terminal_short": "Pole-to-pole fault",
+    "open": "Open circuit",
+    "series_resistance": "Added resistance",
+    "decline": "Slow decline",
+    "intermittent": "Dropouts",
+    "stopped": "Inverter stop",
+    "limited": "Power limit",
+    "insulation": "Poor insulation",
+    "implausible": "Implausible reading",
+    "frozen": "Frozen reading",
+    "missing": "Missing reading",
+    "unbalanced": "Disagreeing sensors",
+    "clock": "Clock fault",
+    "silent": "No data",
+}
 _SPANS = ((DAY_S, "days"), (3600, "h"), (60, "min"), (1, "s"))
 
 
@@ -24,8 +43,17 @@ def kind_name(kind: Kind) -> str:
     return _NAMES.get(kind) or kind.value.replace("_", " ").capitalize()
 
 
+def cause_name(cause: str) -> str:
+    return _CAUSES.get(cause) or cause.replace("_", " ").capitalize()
+
+
 def alarm_name(alarm: AlarmEvent) -> str:
-    return "Combiner box" if alarm.of_switchgear else kind_name(alarm.kind)
+    """Its cause, which says more than its kind. A critical alarm keeps the name that warns."""
+    if alarm.of_switchgear:
+        return "Combiner box"
+    if alarm.cause and alarm.kind.severity != "critical":
+        return cause_name(alarm.cause)
+    return kind_name(alarm.kind)
 
 
 def place(alarm: AlarmEvent) -> str:
@@ -78,7 +106,7 @@ def listed(names: Sequence[str], most: int = 4) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    return f"{number(count)} {noun}{'' if count == 1 else 's'}"
 
 
 def number(value: float) -> str:
@@ -108,6 +136,17 @@ def loss(alarm: AlarmEvent, name: str) -> float | None:
 
 def energy(kwh: float | None) -> str:
     return quantity(None if kwh is None else kwh * 1000, "Wh")
+
+
+def money(amount: float, currency: str) -> str:
+    digits = number(amount) if abs(amount) >= 99.995 else f"{amount:z.2f}".replace("-", "−")
+    return f"{digits}\N{NO-BREAK SPACE}{currency}"
+
+
+def percent(share: float | None, digits: int = 0) -> str:
+    if share is None or not math.isfinite(share):
+        return UNKNOWN
+    return f"{100 * share:z.{digits}f}\N{NO-BREAK SPACE}%".replace("-", "−")
 
 
 def total(values: Iterable[float | None]) -> float | None:

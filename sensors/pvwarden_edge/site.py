@@ -16,6 +16,7 @@ from pvwarden_edge.settings.agent import AgentSettings
 from pvwarden_edge.settings.devices import Device
 from pvwarden_edge.settings.history import HistorySettings
 from pvwarden_edge.settings.home_assistant import HomeAssistant
+from pvwarden_edge.settings.price import Price
 from pvwarden_edge.settings.recording import RecordingSettings
 from pvwarden_edge.settings.switching import BoxSettings, Bus
 from pvwarden_edge.settings.table import Name, Table
@@ -117,6 +118,7 @@ class Site(Table):
     devices: list[Device] = Field(default_factory=list)
     agent: AgentSettings = AgentSettings()
     buses: dict[Name, Bus] = Field(default_factory=dict)
+    price: Price | None = None
     history: HistorySettings = HistorySettings()
     home_assistant: HomeAssistant = HomeAssistant()
 
@@ -167,6 +169,8 @@ class Site(Table):
                 )
         strings = {array.name: array.strings for array in self.arrays}
         _check("recording", self.recording, strings)
+        if self.price:
+            _check("price.arrays", self.price, strings)
         for device in self.devices:
             _check(f'device "{device.name}"', device, strings)
         for name, bus in self.buses.items():
