@@ -50,6 +50,10 @@ class Analysis:
     def outputs(self) -> list[object]:
         return [*self._events, *self._records, *self.daily, *self._states.values()]
 
+    def days(self) -> list[DailyFigures]:
+        """The daily figures in the history's order, whichever section gave them out first."""
+        return sorted(self.daily, key=lambda day: (day.date, day.time, day.array))
+
     def alarms(self) -> list[AlarmEvent]:
         """Each alarm as it stood at the end, by onset."""
         latest = {event.id: event for event in self._events}

@@ -40,7 +40,7 @@ def list_alarms(
     from pvwarden.web.picture import urgency
 
     site = load_site(site_file)
-    history = _history(site, state)
+    history = open_history(site, state)
     alarms = [(alarm, True) for alarm in sorted(history.active(), key=urgency)]
     alarms += [(alarm, False) for alarm in history.ended()] if ended else []
     for alarm, active in alarms:
@@ -99,7 +99,7 @@ def export(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path(),
 ) -> None:
     """Write the samples around an alarm to files named after it, and print their paths."""
-    history = _history(load_site(site_file), state)
+    history = open_history(load_site(site_file), state)
     if (record := history.record(alarm_id)) is None:
         if history.alarm(alarm_id) is None:
             raise InputError(f"alarm {alarm_id!r}: not in the history; see alarms list --all")
@@ -119,7 +119,7 @@ def export(
         raise InputError(f"{out}: {error.strerror}; give another folder with --out") from None
 
 
-def _history(site: Site, state: Path | None) -> "History":
+def open_history(site: Site, state: Path | None) -> "History":
     from pvwarden.history.database import FILE_NAME
     from pvwarden.history.reading import History
 

@@ -29,6 +29,10 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Also write a self-contained HTML report with plots."),
     ] = None,
+    daily: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write each string's daily figures as CSV."),
+    ] = None,
 ) -> None:
     """Look for faults in recordings, such as an inverter portal's export.
 
@@ -36,6 +40,7 @@ def command(
     found, and 2 for bad input. For a first site file, see `pvwarden init --from FILE`.
     """
     from pvwarden.analysis import Analysis
+    from pvwarden.daily_table import check_csv_target, save_csv
     from pvwarden.events import AlarmEvent
     from pvwarden_edge.recordings.reader import read_recordings
     from pvwarden_edge.site import load_site
@@ -46,13 +51,18 @@ def command(
     site = load_site(site_file)
     if report:
         _check_report(report, [site_file, *files])
-    analysis = Analysis(site, keep_records=report is not None, keep_daily=report is not None)
+    if daily:
+        check_csv_target(daily)
+    analysis = Analysis(site, keep_records=report is not None, keep_daily=bool(report or daily))
     with _progress_bar(files, wanted=not (as_json and sys.stdout.isatty())) as progress:
         analysis.run(read_recordings(files, site, progress), print_event if as_json else None)
     if not as_json:
         from pvwarden.cli.findings import print_findings
 
         print_findings(analysis)
+    if daily:
+        save_csv(daily, analysis.days(), site)
+        print(f"Daily figures: {daily}", file=sys.stderr)
     if report:
         from pvwarden.web.report import write_report
 

@@ -16,6 +16,7 @@ SUBCOMMANDS = (
     "analyze",
     "run",
     "alarms",
+    "daily",
     "relearn",
     "switch",
     "calibrate",

@@ -57,6 +57,14 @@ class Diagnosis:
             yield self._judge(table.part(slice(start, end)), excused)
             start = end
 
+    def last_day(self) -> Health | None:
+        """The day in which a recording ends. It raises no alarm, as a live run would not yet."""
+        layout, memory = self._layout, self._memory
+        if not self._daily:
+            return None
+        day = memory.day_log.close(memory.day_log.end, layout, memory.usual, memory.baseline.base)
+        return health(day, memory.baseline, layout) if day else None
+
     def _judge(self, readings: Readings, excused: Flags) -> Judged:
         layout, memory, usual = self._layout, self._memory, self._memory.usual
         state = operation(readings, layout, usual, memory.operation)

@@ -120,6 +120,8 @@ class Section:
                 elif self._board:
                     self._give(self._board.on_input(item, now), now)
             self._judge(now)
+            if now == math.inf and (day := self._diagnosis.last_day()):
+                self._outputs += daily_figures(day, self._memory.losses, self._layout, self._zone)
             if self._live and now >= self._tick_at:
                 self._tick(now)
         if self._board:

@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import date
@@ -68,10 +68,16 @@ class History:
         self, since: date | str | None = None, *, array: str | None = None
     ) -> list[DailyFigures]:
         """From that date on, such as 2026-06-01, of one array or all. The earliest first."""
+        return list(self.each_day(since, array=array))
+
+    def each_day(
+        self, since: date | str | None = None, *, array: str | None = None
+    ) -> Iterator[DailyFigures]:
+        """The same, unpacked one at a time, since years of a large site would fill the memory."""
         query = f"""SELECT array, date, time, figures FROM days
             WHERE date >= ? {"" if array is None else "AND array = ?"} ORDER BY date, time, array"""
         values = [str(since or "")[:10], *([] if array is None else [array])]
-        return [unpack_day(*row) for row in self._rows(query, *values, version=DAYS_VERSION)]
+        return (unpack_day(*row) for row in self._rows(query, *values, version=DAYS_VERSION))
 
     def last_date(self) -> date | None:
         """Of the daily figures. After a replay it lies far from today."""

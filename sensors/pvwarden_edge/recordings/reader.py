@@ -14,6 +14,7 @@ from pvwarden_edge.recordings.formats import open_sheets
 from pvwarden_edge.recordings.header import find_layout, no_columns, no_such_column, plain
 from pvwarden_edge.recordings.recording import Recording
 from pvwarden_edge.recordings.series import ArraySplitter, interleave
+from pvwarden_edge.recordings.sheet import Sheet
 from pvwarden_edge.recordings.spool import Spool
 from pvwarden_edge.settings.recording import DateOrder
 from pvwarden_edge.site import Site
@@ -23,7 +24,7 @@ _SURVEY_SHARE = 0.25
 
 
 def read_recordings(
-    paths: Iterable[Path | str], site: Site, progress: Callable[[float], None] | None = None
+    paths: Iterable[Path | str | Sheet], site: Site, progress: Callable[[float], None] | None = None
 ) -> Iterator[list[Block]]:
     """The files as one series: each list is a stretch of time, with a block per array.
 
@@ -31,7 +32,7 @@ def read_recordings(
     """
     report = progress or (lambda _: None)
     spool = Spool()
-    recordings = [recording for path in paths for recording in _open(Path(path), site, spool)]
+    recordings = [recording for path in paths for recording in _open(path, site, spool)]
     _check_columns(recordings, site)
     order = site.recording.date_order or _date_order(recordings)
     origin = 0.0
@@ -73,8 +74,9 @@ def _after_gaps(block: Block) -> list[float]:
     return list(block.time[1:][np.diff(block.time) * block.rate > 1.5])
 
 
-def _open(path: Path, site: Site, spool: Spool) -> list[Recording]:
-    sheets = open_sheets(path, site.recording.encoding)
+def _open(path: Path | str | Sheet, site: Site, spool: Spool) -> list[Recording]:
+    encoding = site.recording.encoding
+    sheets = open_sheets(Path(path), encoding) if isinstance(path, Path | str) else [path]
     layouts = [(sheet, find_layout(sheet, site)) for sheet in sheets]
     recordings = [Recording(sheet, layout, site, spool) for sheet, layout in layouts if layout]
     if not recordings:
