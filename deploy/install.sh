@@ -111,6 +111,7 @@ install_agent() {
     for kind in mcc118 simulator; do
         if grep -Eq "kind *= *[\"']$kind" "$site"; then extras+=,$kind; fi
     done
+    if grep -q stick_serial "$site"; then extras+=,solarman; fi
     # The system's packages are visible for the sake of lgpio.
     [[ -x $opt/agent/bin/pip ]] || python3 -m venv --system-site-packages "$opt/agent"
     pip_install "$opt/agent" "$source/sensors[$extras]"

@@ -23,19 +23,19 @@ def example(name, **changes):
     return {key: value for key, value in (devices[name] | changes).items() if value is not None}
 
 
-def document(*devices, strings=2):
+def document(*devices, strings=2, arrays=2):
     module = {"v_mp": 31.0, "i_mp": 8.5, "v_oc": 38.0, "i_sc": 9.0}
     array = {"strings": strings, "module": "m", "modules_per_string": 12}
     return {
         "site": {"name": "roof"},
         "modules": {"m": module},
-        "arrays": [{"name": name, **array} for name in ("a1", "a2")],
+        "arrays": [{"name": f"a{n}", **array} for n in range(1, arrays + 1)],
         "devices": list(devices),
     }
 
 
-def site_with(*devices, strings=2):
-    return Site.model_validate(document(*devices, strings=strings))
+def site_with(*devices, **sizes):
+    return Site.model_validate(document(*devices, **sizes))
 
 
 def site_file(folder, *devices):
@@ -76,8 +76,8 @@ class Running:
 
 
 @contextmanager
-def reading(*devices, broker=None, strings=2):
-    site = site_with(*devices, strings=strings)
+def reading(*devices, broker=None, **sizes):
+    site = site_with(*devices, **sizes)
     (driver,) = open_drivers(site, list(site.specs), broker)
     running, stop = Running(driver), threading.Event()
 

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pvwarden.diagnose.intake import Intake
+from pvwarden.embedded_broker import embedded_broker
 from pvwarden_edge.drivers import mqtt
 from pvwarden_edge.drivers.catalog import open_drivers
 from pvwarden_edge.drivers.mqtt import Pairing
@@ -163,3 +164,17 @@ def test_a_value_that_is_sent_only_on_change_stands_until_it_expires():
     assert known(pairs.take(41)) == {"a1.v": 70, "a1.p": 400}
     pairs.add(f"{CHARGER}/Yield/Power", b'{"value": 410}', 50)
     assert known(pairs.take(51)) == {"a1.p": 410}
+
+
+def test_the_embedded_broker_passes_on_all_of_80_topics(tmp_path, patient):
+    channels = {f"a1.s{n}.i": f"solar/{n}/current" for n in range(1, 81)}
+    device = {"name": "many", "kind": "mqtt", "keepalive": "ready", "channels": channels}
+    with (
+        embedded_broker(tmp_path, port=0) as broker,
+        Subscriber(broker.url, "ready") as dongle,
+        reading(device, broker=broker, strings=80) as run,
+    ):
+        wait_for(lambda: dongle.messages, "the keep-alive")
+        for topic in channels.values():
+            dongle.connection.publish(topic, "8.5", qos=0)
+        assert list(run.first().values()) == [8.5] * 80

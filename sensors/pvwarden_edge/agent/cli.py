@@ -82,7 +82,7 @@ def _serve(
         names = _chosen(site, arrays) or list(site.specs)
         _replay(site, address, names, state, replay, 1.0 if speed is None else speed, stop)
     else:
-        _sample(site, address, _chosen(site, arrays) or served_arrays(site), state, stop)
+        sample(site, address, _chosen(site, arrays) or served_arrays(site), state, stop)
 
 
 @app.command("check")
@@ -107,7 +107,8 @@ def _chosen(site: Site, names: Sequence[str] | None) -> list[str]:
     return [name for name in site.specs if name in (names or ())]
 
 
-def _sample(site: Site, broker: Broker, arrays: list[str], state: Path | None, stop: Event) -> None:
+def sample(site: Site, broker: Broker, arrays: list[str], state: Path | None, stop: Event) -> None:
+    """Publish what the devices of these arrays give, until `stop` is set."""
     state = state or state_home() / "pvwarden-agent" / site.name
     with _claimed(state, arrays):
         refuse_taken_pins(site, arrays)

@@ -110,17 +110,17 @@ class HardwareDriver:
             del self._problems[device]
 
 
-def calibrate(scan: Scan, channels: Mapping[str, Calibration]) -> Scan:
+def calibrate(scan: Scan, channels: Mapping[str, Calibration], largest: float = _LARGEST) -> Scan:
     columns = {
-        name: _calibrated(column, channels[name]) if name in channels else column
+        name: _calibrated(column, channels[name], largest) if name in channels else column
         for name, column in scan.columns.items()
     }
     return replace(scan, columns=columns)
 
 
-def _calibrated(raw: Floats, channel: Calibration) -> Floats:
-    if channel.equals is not None:
-        return np.where(np.isnan(raw), np.nan, raw == channel.equals)
+def _calibrated(raw: Floats, channel: Calibration, largest: float) -> Floats:
+    if codes := channel.equals or channel.differs_from:
+        return np.where(np.isnan(raw), np.nan, np.isin(raw, codes, invert=not channel.equals))
     with np.errstate(over="ignore"):
         values = raw * channel.gain + channel.offset
-    return np.where(np.abs(values) < _LARGEST, values, np.nan)
+    return np.where(np.abs(values) < largest, values, np.nan)

@@ -2,19 +2,25 @@
 
 import math
 import struct
+import time
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from threading import Event
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from pvwarden_edge.drivers.modbus_line import MAX_REGISTERS, Line
-from pvwarden_edge.drivers.source import Scan, ticks
+from pvwarden_edge.drivers.modbus_links import Table
+from pvwarden_edge.drivers.source import DeviceError, Scan, ticks
 from pvwarden_edge.settings.devices import ModbusDevice, Register
 
 _FORMATS = {"uint16": ">H", "int16": ">h", "uint32": ">I", "int32": ">i", "float32": ">f"}
 
+_TRIES, _REST_S = 3, 600.0
+"""An optional register that fails so often in a row is asked for only once in so many seconds."""
+
 
 class Request(NamedTuple):
-    table: Literal["holding", "input"]
+    table: Table
     start: int
     end: int
 
@@ -23,30 +29,60 @@ class ModbusSource:
     def __init__(self, device: ModbusDevice, line: Line) -> None:
         self._device = device
         self._line = line
-        self._requests = plan(device.channels.values())
-        line.join(device, (request.end - request.start for request in self._requests))
+        registers = device.channels.values()
+        self._requests = plan(register for register in registers if not register.optional)
+        # Each alone, since a device refuses a whole request for one register that it lacks.
+        self._optional_due = {_request(r): -math.inf for r in registers if r.optional}
+        self._failures = Counter[Request]()
+        line.join(device, (r.end - r.start for r in (*self._requests, *self._optional_due)))
 
     def scans(self, stop: Event) -> Iterator[Scan]:
         for moment in ticks(self._device.interval_s, stop):
-            yield Scan.reading(moment, self._read())
+            yield Scan.reading(moment, self.read())
         self._line.close()
 
-    def _read(self) -> dict[str, float]:
+    def read(self) -> dict[str, float]:
+        """One reading, not yet calibrated."""
         words: dict[tuple[str, int], int] = {}
-        for table, start, end in self._requests:
-            reply = self._line.read(self._device.unit, start, end - start, table)
-            words.update({(table, start + index): word for index, word in enumerate(reply)})
-        values = {}
+        for request in self._requests:
+            words |= self._words(request)
+        for request in self._optional_due:
+            words |= self._optional_words(request)
+        values = dict.fromkeys(self._device.channels, math.nan)
         for name, register in self._device.channels.items():
-            own = [words[register.table, register.input + n] for n in range(register.size)]
-            values[name] = decode(register, own[::-1] if self._device.low_word_first else own)
+            places = [(register.table, register.input + n) for n in range(register.size)]
+            if all(place in words for place in places):
+                own = [words[place] for place in places]
+                values[name] = decode(register, own[::-1] if self._device.low_word_first else own)
         return values
+
+    def _words(self, request: Request) -> dict[tuple[str, int], int]:
+        table, start, end = request
+        reply = self._line.read(self._device.unit, start, end - start, table)
+        return {(table, start + index): word for index, word in enumerate(reply)}
+
+    def _optional_words(self, request: Request) -> dict[tuple[str, int], int]:
+        if time.monotonic() < self._optional_due[request]:
+            return {}
+        try:
+            words = self._words(request)
+        except DeviceError:
+            self._failures[request] += 1
+            if self._failures[request] >= _TRIES:
+                self._optional_due[request] = time.monotonic() + _REST_S
+            return {}
+        self._failures[request] = 0
+        return words
+
+
+def _request(register: Register) -> Request:
+    return Request(register.table, register.input, register.input + register.size)
 
 
 def plan(registers: Iterable[Register]) -> list[Request]:
     """Neighbours share a request. Gaps are not bridged, since devices refuse unmapped addresses."""
     requests: list[Request] = []
-    for new in sorted(Request(r.table, r.input, r.input + r.size) for r in registers):
+    for new in sorted(map(_request, registers)):
         last = requests[-1] if requests else None
         if (
             last

@@ -1,10 +1,12 @@
-"""One Modbus connection, TCP or serial, on which several devices take turns. It only reads."""
+"""One Modbus connection, on which several devices take turns. It only reads."""
 
-import logging
+import math
 import threading
+import time
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any
 
+from pvwarden_edge.drivers.modbus_links import LostError, NoAnswerError, Table, open_link
 from pvwarden_edge.drivers.source import DeviceError
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.settings.devices import OnModbus
@@ -12,9 +14,16 @@ from pvwarden_edge.settings.devices import OnModbus
 MAX_REGISTERS = 125
 """In one request, by the Modbus application protocol."""
 
+DEAF_S = 6.0
+"""Huawei's dongles drop requests for up to 5 s after each connect."""
+
 _FRAME_CHARACTERS = 8 + 5 + 7
 """A request, a reply without its data, and 3.5 characters of silence after each."""
 
+_OF_THE_LINE = (
+    *("baud", "parity", "stop_bits", "rtu_over_tcp", "udp", "stick_serial"),
+    *("timeout_s", "connect_wait_s", "pause_s"),
+)
 _REFUSALS = {
     1: "it has no such table; try the other of holding and input",
     2: "it has no such register; addresses count from 0",
@@ -24,6 +33,9 @@ _REFUSALS = {
     10: "the gateway has no path to it",
     11: "the gateway gets no answer from it",
 }
+_PASSING = (4, 6)
+"""Exceptions that healthy dongles give now and then."""
+_RETRY_PAUSES_S = (0.1, 0.5)
 
 
 class RefusalError(DeviceError):
@@ -34,16 +46,27 @@ class RefusalError(DeviceError):
         self.no_such_register = code in (1, 2, 3)
 
 
+class UnreachableError(DeviceError):
+    """There is no connection, so no other request would fare better."""
+
+
 class Line:
     def __init__(self, device: OnModbus[Any]) -> None:
         self._first = device
-        self._client = _client(device)
+        self._link = open_link(device)
         self._turn = threading.Lock()
         self._load = 0.0
+        self._connected_at: float | None = None
+        self._has_answered = False
+        self._free_at = -math.inf
+        # Only Modbus TCP numbers its requests. Elsewhere a late answer passes for the next one's.
+        self._numbered = not (
+            device.serial or device.rtu_over_tcp or device.udp or device.stick_serial
+        )
 
     def join(self, device: OnModbus[Any], requests: Iterable[int]) -> None:
         """Add a device that asks for so many registers in each request of a reading."""
-        for key in ("baud", "parity", "stop_bits", "rtu_over_tcp", "timeout_s"):
+        for key in _OF_THE_LINE:
             if getattr(device, key) != getattr(self._first, key):
                 raise InputError(
                     f'device "{device.name}" shares {device.line} with "{self._first.name}"; '
@@ -52,7 +75,10 @@ class Line:
         if not device.serial:
             return
         bits = 9 + (device.parity != "N") + device.stop_bits
-        seconds = sum(_FRAME_CHARACTERS + 2 * count for count in requests) * bits / device.baud
+        seconds = sum(
+            (_FRAME_CHARACTERS + 2 * count) * bits / device.baud + device.pause_s
+            for count in requests
+        )
         self._load += seconds / device.interval_s
         if self._load > 1:
             raise InputError(
@@ -60,35 +86,69 @@ class Line:
                 f"time at {device.baud} baud; raise interval_s or baud"
             )
 
-    def read(
-        self, unit: int, address: int, count: int, table: Literal["holding", "input"] = "holding"
-    ) -> list[int]:
-        from pymodbus import ModbusException
-
+    def read(self, unit: int, address: int, count: int, table: Table = "holding") -> list[int]:
         place = f"unit {unit} at {self._first.line}"
-        client = self._client
-        ask = client.read_holding_registers if table == "holding" else client.read_input_registers
-        with self._turn:
-            if not client.connect():
-                raise DeviceError(self._cannot_connect())
-            try:
-                reply = ask(address, count=count, device_id=unit)
-            except (ModbusException, OSError):
-                # A late answer must not pass for the answer to the next request.
-                client.close()
-                raise DeviceError(f"no answer from {place}; check the unit and the line") from None
-        if reply.isError():
-            code = reply.exception_code
-            cause = _REFUSALS.get(code, f"Modbus exception {code}")
-            raise RefusalError(f"{place} refuses {table} register {address}: {cause}", code)
-        if len(reply.registers) != count:
-            raise DeviceError(f"{place} sent {len(reply.registers)} registers for {count}")
-        return list(reply.registers)
+        for pause in (*_RETRY_PAUSES_S, None):
+            with self._turn:
+                try:
+                    reply = self._ask(unit, address, count, table)
+                except NoAnswerError:
+                    self._disconnect()
+                    what = "stick_serial" if self._first.stick_serial else "the line"
+                    raise DeviceError(
+                        f"no answer from {place}; check the unit and {what}"
+                    ) from None
+            if reply not in _PASSING or pause is None:
+                break
+            time.sleep(pause)
+        if isinstance(reply, int):
+            cause = _REFUSALS.get(reply, f"Modbus exception {reply}")
+            raise RefusalError(f"{place} refuses {table} register {address}: {cause}", reply)
+        if len(reply) != count:
+            raise DeviceError(f"{place} sent {len(reply)} registers for {count}")
+        return reply
 
     def close(self) -> None:
         """The next read connects again."""
         with self._turn:
-            self._client.close()
+            self._disconnect()
+
+    def _ask(self, *request: Any) -> list[int] | int:
+        """Gateways close idle connections, so a lost one is made again without a word."""
+        try:
+            return self._ask_until_heard(request, self._first.connect_wait_s)
+        except LostError:
+            # Some close a new connection that stays idle, so these must be asked at once.
+            wait = self._first.connect_wait_s if self._has_answered else 0.0
+            self._disconnect()
+            return self._ask_until_heard(request, wait)
+
+    def _ask_until_heard(self, request: tuple[Any, ...], wait: float) -> list[int] | int:
+        if self._connected_at is None:
+            if not self._link.connect():
+                raise UnreachableError(self._cannot_connect())
+            self._connected_at, self._has_answered = time.monotonic(), False
+            self._free_at = self._connected_at + wait
+        while True:
+            time.sleep(max(0, self._free_at - time.monotonic()))
+            early = time.monotonic() - self._connected_at < DEAF_S
+            try:
+                reply = self._link.read(*request)
+            except LostError:
+                raise
+            except NoAnswerError:
+                # Connecting again would only begin the dongle's deaf time anew.
+                if self._numbered and early and not self._has_answered:
+                    continue
+                raise
+            finally:
+                self._free_at = time.monotonic() + self._first.pause_s
+            self._has_answered = True
+            return reply
+
+    def _disconnect(self) -> None:
+        self._link.close()
+        self._connected_at = None
 
     def _cannot_connect(self) -> str:
         if self._first.serial:
@@ -97,28 +157,3 @@ class Line:
                 "has it, and that this user is in the group dialout"
             )
         return f"cannot connect to {self._first.line}; check that the device has Modbus TCP on"
-
-
-def _client(device: OnModbus[Any]) -> Any:
-    try:
-        from pymodbus import FramerType
-        from pymodbus.client import ModbusSerialClient, ModbusTcpClient
-    except ImportError:
-        raise InputError(
-            f'device "{device.name}" needs pymodbus; run: pip install "pymodbus[serial]==3.16.*"'
-        ) from None
-    # It would log every failed retry; the agent reports a failure once.
-    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
-    if device.serial:
-        return ModbusSerialClient(
-            device.serial,
-            baudrate=device.baud,
-            parity=device.parity,
-            stopbits=device.stop_bits,
-            timeout=device.timeout_s,
-            retries=0,
-        )
-    framer = FramerType.RTU if device.rtu_over_tcp else FramerType.SOCKET
-    return ModbusTcpClient(
-        str(device.host), port=device.port, framer=framer, timeout=device.timeout_s, retries=0
-    )

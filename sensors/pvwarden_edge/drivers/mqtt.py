@@ -38,7 +38,7 @@ class Pairing:
             self._opened = now
         self._fresh.add(topic)
         self._heard[topic] = now
-        document = _parse(payload)
+        document = parse(payload)
         for name, channel in self._device.channels.items():
             if channel.input == topic:
                 self._values[name] = number_at(document, channel.path)
@@ -63,7 +63,7 @@ class Pairing:
 class TopicSource:
     def __init__(self, device: MqttDevice, agents_broker: Broker | None) -> None:
         self._device = device
-        self._broker = _broker(device, agents_broker)
+        self._broker = broker_of(device, agents_broker)
 
     def scans(self, stop: Event) -> Iterator[Scan]:
         inbox: queue.Queue[tuple[str, bytes, float]] = queue.Queue(10_000)
@@ -75,7 +75,8 @@ class TopicSource:
                     inbox.put_nowait((message.topic, bytes(message.payload), time.time()))
 
         topics = sorted({channel.input for channel in self._device.channels.values()})
-        connection = Connection(self._broker, "device", subscribe=topics, on_message=receive)
+        # The embedded broker grants a client only 63 subscriptions at QoS 1.
+        connection = Connection(self._broker, "device", subscribe=topics, qos=0, on_message=receive)
         pairing = Pairing(self._device, time.monotonic())
         arrived, asked, reported = 0.0, -math.inf, ""
         with closing(connection.start()):
@@ -108,10 +109,10 @@ class TopicSource:
         return f"nothing arrives on {silent[0]}{others}; check the topic and interval_s"
 
 
-def _broker(device: MqttDevice, agents_broker: Broker | None) -> Broker:
+def broker_of(device: MqttDevice, agents_broker: Broker | None) -> Broker:
     """Another broker never gets the agent's credentials: the device has variables of its own."""
     try:
-        prefix = "PVWARDEN_DEVICE_" + device.name.upper().replace("-", "_")
+        prefix = "PVWARDEN_DEVICE_" + (device.login or device.name).upper().replace("-", "_")
         broker = Broker.from_url(device.broker, prefix) if device.broker else agents_broker
         if broker is None:
             raise InputError('it needs a broker; give --broker, or "broker" in its table')
@@ -122,7 +123,7 @@ def _broker(device: MqttDevice, agents_broker: Broker | None) -> Broker:
     return broker
 
 
-def _parse(payload: bytes) -> Any:
+def parse(payload: bytes) -> Any:
     if len(payload) > _MAX_PAYLOAD:
         return None
     try:

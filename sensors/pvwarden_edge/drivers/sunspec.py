@@ -1,13 +1,15 @@
 """Inverters and string combiners that follow SunSpec's Modbus specification."""
 
 import math
+import re
+import struct
 from collections.abc import Iterator, Sequence
 from threading import Event
 
 import numpy as np
 
 from pvwarden_edge.channels import WEATHER
-from pvwarden_edge.drivers.modbus_line import MAX_REGISTERS, Line, RefusalError
+from pvwarden_edge.drivers.modbus_line import MAX_REGISTERS, Line, RefusalError, UnreachableError
 from pvwarden_edge.drivers.source import DeviceError, Scan, ticks
 from pvwarden_edge.settings.devices import SunSpecDevice
 from pvwarden_edge.settings.sunspec_models import MODELS, THROTTLED, Address, Point
@@ -17,6 +19,16 @@ _MARKER = [0x5375, 0x6E53]  # "SunS"
 _END = 0xFFFF
 _HEADER = 2
 """A model's number and its length."""
+_BATTERY = re.compile(rb"StCha|StDisCha|batt", re.IGNORECASE)
+"""In the name of an input of model 160. The first two are Fronius's."""
+
+
+class NoInputError(DeviceError):
+    """The device lacks this input."""
+
+
+class BatteryError(DeviceError):
+    """This input is no array."""
 
 
 class SunSpecSource:
@@ -36,11 +48,16 @@ class SunSpecSource:
     def scans(self, stop: Event) -> Iterator[Scan]:
         starts = self._find_models()
         for moment in ticks(self._device.interval_s, stop):
-            models = {model: self._read_model(model, start) for model, start in starts.items()}
-            yield Scan.reading(moment, self._values(models))
+            yield Scan.reading(moment, self.read(starts))
         self._line.close()
 
-    def _values(self, models: dict[int, list[int]]) -> dict[str, float]:
+    def read(self, starts: dict[int, int] | None = None) -> dict[str, float]:
+        """One reading, not yet calibrated. `starts` are the models' addresses, if known."""
+        starts = starts or self._find_models()
+        models = {model: self._read_model(model, start) for model, start in starts.items()}
+        for number, array in enumerate(self._device.array_of_input, 1):
+            if array and _BATTERY.search(_name_of_input(number, models[160])):
+                raise BatteryError(f'its input {number} is the battery; give it "" in arrays')
         values = {name: decode(a.point, models[a.model]) for name, a in self._inputs.items()}
         for flag, trackers in self._trackers.items():
             states = [decode(tracker.point, models[160]) for tracker in trackers]
@@ -50,28 +67,42 @@ class SunSpecSource:
     def _read(self, address: int, count: int) -> list[int]:
         return self._line.read(self._device.unit, address, count)
 
-    def _pair_at(self, address: int) -> list[int] | None:
-        try:
-            return self._read(address, 2)
-        except RefusalError as refusal:
-            if refusal.no_such_register:
-                return None
-            raise
+    def _base(self) -> int:
+        """Devices answer a wrong base with any exception, or not at all."""
+        failures, answered = [], False
+        for base in _BASES:
+            try:
+                if self._read(base, 2) == _MARKER:
+                    return base
+                answered = True
+            except UnreachableError:
+                raise
+            except DeviceError as error:
+                answered |= isinstance(error, RefusalError) and error.no_such_register
+                failures.append(error)
+        if not answered:
+            raise failures[0]
+        raise DeviceError(
+            f"unit {self._device.unit} at {self._device.line} has no SunSpec map; "
+            "turn SunSpec on in the device, or check the unit"
+        )
 
     def _chain(self) -> dict[int, tuple[int, int]]:
-        """Address and length of every model that the device has."""
-        base = next((base for base in _BASES if self._pair_at(base) == _MARKER), None)
-        if base is None:
-            raise DeviceError(
-                f"unit {self._device.unit} at {self._device.line} has no SunSpec map; "
-                "turn SunSpec on in the device, or check the unit"
-            )
+        """Address and length of each model, as far as the last that is wanted."""
         chain: dict[int, tuple[int, int]] = {}
-        address = base + len(_MARKER)
-        # Some devices end their map with zeros, or with nothing, in place of the end model.
-        while address < _END and (header := self._pair_at(address)) and header[0] not in (0, _END):
-            chain.setdefault(header[0], (address, header[1]))
-            address += _HEADER + header[1]
+        address = self._base() + len(_MARKER)
+        while address < _END and not self._repeats.keys() <= chain.keys():
+            # Some devices end their map with zeros, or with nothing, in place of the end model.
+            try:
+                number, length = self._read(address, 2)
+            except RefusalError as refusal:
+                if refusal.no_such_register:
+                    break
+                raise
+            if number in (0, _END):
+                break
+            chain.setdefault(number, (address, length))
+            address += _HEADER + length
         return chain
 
     def _find_models(self) -> dict[int, int]:
@@ -88,7 +119,7 @@ class SunSpecSource:
                     'layout; read it with kind = "modbus"'
                 )
             if wanted > repeats:
-                raise DeviceError(f"its model {number} has {repeats} inputs, so no input {wanted}")
+                raise NoInputError(f"its model {number} has {repeats} inputs, so no input {wanted}")
         return {number: chain[number][0] for number in self._repeats}
 
     def _read_model(self, number: int, start: int) -> list[int]:
@@ -107,6 +138,11 @@ class SunSpecSource:
                 if point.scale is not None and again[point.scale] != body[point.scale]:
                     body[point.scale] = 0x8000
         return body
+
+
+def _name_of_input(number: int, body: Sequence[int]) -> bytes:
+    start = MODELS[160].fixed_size + (number - 1) * MODELS[160].repeat_size + 1
+    return struct.pack(">8H", *body[start : start + 8])
 
 
 def request_sizes(number: int, repeats: int) -> list[int]:

@@ -1,6 +1,7 @@
 """`[[devices]]`: where an agent gets its samples."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
@@ -8,10 +9,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from pvwarden_edge.block import MIN_WAVEFORM_RATE
 from pvwarden_edge.channels import PEAK_RATES, WEATHER
+from pvwarden_edge.settings.profiles import with_profile
 from pvwarden_edge.settings.sunspec_models import Address
 from pvwarden_edge.settings.table import Name, Table, check_channel, join_dotted_keys
 
 Interval = Annotated[float, Field(ge=0.1, le=3600)]
+
+_STICK_PORT = 8899
+"""Of Solarman's sticks, and of GoodWe's that speak UDP."""
 
 
 def _one_topic(topic: str) -> str:
@@ -26,13 +31,22 @@ def _one_topic(topic: str) -> str:
 Topic = Annotated[str, AfterValidator(_one_topic)]
 
 
+Codes = Annotated[
+    tuple[float, ...],
+    Field(min_length=1),
+    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
+]
+
+
 class Calibration(Table):
     """A channel is its input times `gain`, plus `offset`."""
 
     gain: float = 1.0
     offset: float = 0.0
-    equals: float | None = None
-    """Makes a flag of a state code: 1 where the input has this value, else 0."""
+    equals: Codes | None = None
+    """Makes a flag of a state code: 1 where the input has one of these values, else 0."""
+    differs_from: Codes | None = None
+    """The opposite."""
 
     @model_validator(mode="before")
     @classmethod
@@ -46,6 +60,12 @@ class Calibration(Table):
             raise ValueError("a gain of 0 leaves nothing of the input")
         return gain
 
+    @model_validator(mode="after")
+    def _is_one_flag(self) -> Self:
+        if self.equals and self.differs_from:
+            raise ValueError('give either "equals" or "differs_from"')
+        return self
+
 
 class Register(Calibration):
     input: int = Field(ge=0, le=0xFFFE, strict=True)
@@ -54,6 +74,8 @@ class Register(Calibration):
     type: Literal["uint16", "int16", "uint32", "int32", "float32"] = "uint16"
     missing: int | None = None
     """What the register holds when the device has no value."""
+    optional: bool = False
+    """If the device does not give it, it is missing and the other channels are read."""
 
     @property
     def size(self) -> int:
@@ -107,6 +129,10 @@ class Instrument(Table, Generic[Input]):
     channels: dict[str, Input] = Field(min_length=1)
     interval_s: Interval = 1.0
     """From one reading to the next."""
+    profile: str | None = None
+    """Supplies the channels, and defaults for the other keys."""
+    array_of_input: tuple[str, ...] = Field(default=(), alias="arrays")
+    """With a profile. An input that is not in use has an empty name."""
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -119,6 +145,15 @@ class Instrument(Table, Generic[Input]):
         return {name.partition(".")[0] for name in self.channels if name not in WEATHER}
 
     def check(self, strings: Mapping[str, int]) -> None:
+        if self.array_of_input and not self.profile:
+            raise ValueError('"arrays" goes with "profile"; without one, the channels name them')
+        for array, inputs in Counter(filter(None, self.array_of_input)).items():
+            if array not in strings:
+                raise ValueError(f'arrays: there is no "{array}"; defined: {", ".join(strings)}')
+            if 1 < inputs != strings[array]:
+                raise ValueError(
+                    f'arrays: "{array}" has {inputs} inputs, so give it strings = {inputs}'
+                )
         for channel in self.channels:
             check_channel(channel, strings)
             if channel.partition(".")[2] in PEAK_RATES:
@@ -130,18 +165,35 @@ class OnModbus(Instrument[Input], Generic[Input]):
     port: int = Field(default=502, ge=1, le=65535)
     rtu_over_tcp: bool = False
     """For a gateway that passes serial frames through unchanged."""
+    udp: bool = False
+    """Serial frames in datagrams, as GoodWe's older Wi-Fi sticks take them."""
+    stick_serial: int | None = Field(default=None, ge=1, lt=2**32)
+    """The serial number of a Solarman logger stick, which is not the inverter's."""
     serial: str | None = Field(default=None, min_length=1)
     baud: int = Field(default=9600, ge=300, le=4_000_000)
     parity: Literal["N", "E", "O"] = "N"
     stop_bits: Literal[1, 2] = 1
     unit: int = Field(default=1, ge=0, le=255)
     timeout_s: float = Field(default=2.0, gt=0, le=30)
+    connect_wait_s: float = Field(default=0.0, ge=0, le=30)
+    """From each connect to the first request."""
+    pause_s: float = Field(default=0.0, ge=0, le=5)
+    """From each answer to the next request."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sticks_have_their_own_port(cls, given: Any) -> Any:
+        stick = isinstance(given, dict) and (given.get("udp") or given.get("stick_serial"))
+        return {"port": _STICK_PORT, **given} if stick and "host" in given else given
 
     @model_validator(mode="after")
     def _has_one_line(self) -> Self:
         if (self.host is None) == (self.serial is None):
             raise ValueError('give either "host", for Modbus TCP, or "serial", for Modbus RTU')
-        foreign = {"port", "rtu_over_tcp"} if self.serial else {"baud", "parity", "stop_bits"}
+        if self.rtu_over_tcp + self.udp + bool(self.stick_serial) > 1:
+            raise ValueError('give only one of "rtu_over_tcp", "udp" and "stick_serial"')
+        of_a_host = {"port", "rtu_over_tcp", "udp", "stick_serial"}
+        foreign = of_a_host if self.serial else {"baud", "parity", "stop_bits"}
         if keys := sorted(foreign & self.model_fields_set):
             raise ValueError(
                 f'"{keys[0]}" does not go with "{"serial" if self.serial else "host"}"'
@@ -198,6 +250,10 @@ class MqttDevice(Instrument[TopicValue]):
     kind: Literal["mqtt"]
     broker: str | None = None
     """Unset, the agent's own."""
+    login: Name | None = None
+    """The name in the variables that log in to `broker`. Unset, the device's own."""
+    prefix: str | None = None
+    """With a profile: how the topics of this inverter begin."""
     interval_s: Interval = 10.0
     """How often the device publishes."""
     hold_s: float = Field(default=0.0, ge=0, le=3600)
@@ -217,6 +273,9 @@ _KINDS = ("sunspec", "modbus", "iio", "mcc118", "mqtt", "simulator")
 
 
 def _names_its_kind(given: Any) -> Any:
+    if isinstance(given, dict) and given.get("profile") is not None:
+        own = join_dotted_keys(given.get("channels", {}), _describes_a_channel)
+        return with_profile(given | {"channels": own})
     if isinstance(given, dict) and given.get("kind") not in _KINDS:
         raise ValueError(f'"kind" must be one of {", ".join(_KINDS)}')
     return given
