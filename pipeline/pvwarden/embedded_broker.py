@@ -19,6 +19,8 @@ from pathlib import Path
 from pvwarden.address import is_loopback
 from pvwarden.memory_folder import memory_folder
 from pvwarden_edge.errors import InputError
+from pvwarden_edge.settings.devices import MqttDevice
+from pvwarden_edge.site import Site
 from pvwarden_edge.wire.broker import USUAL_PORT, Broker
 
 log = logging.getLogger(__name__)
@@ -86,6 +88,23 @@ def embedded_broker(
                 raise
             broker = start(0)
         yield broker
+
+
+def shortcomings(site: Site) -> Iterator[str]:
+    """What this site asks of a broker that the embedded one cannot do, each with its remedy."""
+    if site.home_assistant.enabled:
+        yield (
+            "Home Assistant needs MQTT 5, and the embedded broker speaks only 3.1.1; "
+            "give --broker with the address of Home Assistant's Mosquitto"
+        )
+    for device in site.devices:
+        if isinstance(device, MqttDevice) and not device.broker:
+            topics = (channel.input for channel in device.channels.values())
+            if spaced := next((topic for topic in topics if " " in topic), None):
+                yield (
+                    f'device "{device.name}": the embedded broker refuses a topic with a space, '
+                    f"such as {spaced!r}; rename it in the device, or give --broker"
+                )
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from pvwarden.cli import init_inverter as live
 from pvwarden_edge.errors import InputError
 
 
@@ -19,6 +20,11 @@ def command(
             help="A Huawei FusionSolar or Growatt export, to fill in arrays and columns.",
         ),
     ] = None,
+    inverter: live.InverterOption = None,
+    host: live.HostOption = None,
+    unit: live.UnitOption = None,
+    stick_serial: live.StickOption = None,
+    inputs: live.InputsOption = None,
     module: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="A module of the CEC library, such as CS6U-330P."),
@@ -43,11 +49,16 @@ def command(
         Path, typer.Option(metavar="FILE", help="Where to write. It must not exist yet.")
     ] = Path("site.toml"),
 ) -> None:
-    """Write a commented site file, from scratch or from an inverter portal's export."""
+    """Write a commented site file, from scratch, from an export or from an inverter's address."""
     from pvwarden.starter.draft import Draft
     from pvwarden.starter.export import read_export
     from pvwarden.starter.site_text import notes, site_text
 
+    if (wanted := live.Wanted(inverter, host, unit, stick_serial, inputs)).given:
+        if source:
+            raise InputError("give either --from or --inverter with its options")
+        live.init(wanted, name, timezone or _own_zone(), module, modules_per_string, out, _write)
+        return
     if device and not source:
         raise InputError("--device picks an inverter in an export; add --from FILE")
     draft = Draft(name, timezone or _own_zone(), modules_per_string=modules_per_string)

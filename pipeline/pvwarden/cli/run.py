@@ -27,6 +27,10 @@ _CLUSTER = "Cluster"
 
 def command(
     site_file: SiteOption,
+    agent: Annotated[
+        bool,
+        typer.Option("--agent", help="Also read the site file's devices, as pvwarden-agent does."),
+    ] = False,
     broker_url: Annotated[
         str | None,
         typer.Option(
@@ -86,8 +90,12 @@ def command(
         raise InputError("--broker-listen is for the embedded broker; give it or --broker")
     if len(peers) > 1 and not broker_url:
         raise InputError("a cluster needs one broker for all its processes; give --broker")
+    if agent and not site.devices:
+        raise InputError("--agent: the site file has no [[devices]]; see docs/inverter.md")
+    if agent and len(peers) > 1:
+        raise InputError("--agent is for one process; beside a cluster, run pvwarden-agent")
 
-    from pvwarden.embedded_broker import embedded_broker
+    from pvwarden.embedded_broker import embedded_broker, shortcomings
     from pvwarden.flow.live import run_pipeline
     from pvwarden.flow.recovery import OutageError
     from pvwarden.web.server import serve_page
@@ -102,10 +110,18 @@ def command(
         else:
             where = _address("--broker-listen", broker_listen) if broker_listen else ()
             broker = stack.enter_context(embedded_broker(folder, *where))
+            for shortcoming in shortcomings(site):
+                log.warning("%s", shortcoming)
+            if site.devices and not agent:
+                log.info("the devices are read only with --agent, or by pvwarden-agent")
         log.info("site %s, broker %s, state in %s", site.name, broker.url, folder)
         if me == 0:
             url = stack.enter_context(serve_page(site, broker, folder, listen=listen))
             log.info("page %s", url)
+        if agent:
+            from pvwarden.one_machine import own_agent
+
+            stop = stack.enter_context(own_agent(site, broker, state and state / "agent", stop))
         try:
             run_pipeline(
                 site, broker, state=folder, stop=stop, influx=influx, process_id=me, addresses=peers
