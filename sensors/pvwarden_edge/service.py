@@ -38,7 +38,7 @@ def claim(folder: Path, names: Iterable[str]) -> Iterator[None]:
     with (folder / "lock").open("ab") as file:
         for name in names:
             try:
-                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, zlib.crc32(name.encode()))
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, _place_of(name))
             except OSError as error:
                 if error.errno not in (errno.EACCES, errno.EAGAIN):
                     raise
@@ -46,3 +46,22 @@ def claim(folder: Path, names: Iterable[str]) -> Iterator[None]:
                     f"{folder}: {name} is already running there; stop it, or give another --state"
                 ) from None
         yield
+
+
+def is_claimed(folder: Path, name: str) -> bool:
+    """By another process. It only looks, so it cannot keep one from starting."""
+    try:
+        with (folder / "lock").open("rb", buffering=0) as file:
+            file.seek(_place_of(name))
+            try:
+                os.lockf(file.fileno(), os.F_TEST, 1)
+            except (BlockingIOError, PermissionError):
+                return True
+    except FileNotFoundError:
+        pass
+    return False
+
+
+def _place_of(name: str) -> int:
+    """The byte of the lock file that stands for this name."""
+    return zlib.crc32(name.encode())

@@ -16,6 +16,7 @@ from pvwarden_edge.settings.agent import AgentSettings
 from pvwarden_edge.settings.devices import Device
 from pvwarden_edge.settings.history import HistorySettings
 from pvwarden_edge.settings.home_assistant import HomeAssistant
+from pvwarden_edge.settings.notify import Heartbeat, Target
 from pvwarden_edge.settings.price import Price
 from pvwarden_edge.settings.recording import RecordingSettings
 from pvwarden_edge.settings.switching import BoxSettings, Bus
@@ -30,6 +31,8 @@ MAX_STRINGS = 1024
 class Identity(Table):
     name: Name
     timezone: str = "UTC"
+    page_url: str | None = Field(default=None, pattern=r"^https?://[^\s?#@]+$")
+    """Where people reach the page, for the links in notifications."""
 
     @field_validator("timezone")
     @classmethod
@@ -121,6 +124,8 @@ class Site(Table):
     price: Price | None = None
     history: HistorySettings = HistorySettings()
     home_assistant: HomeAssistant = HomeAssistant()
+    notify: list[Target] = Field(default_factory=list)
+    heartbeat: Heartbeat | None = None
 
     @property
     def name(self) -> str:

@@ -123,3 +123,10 @@ def test_a_running_pipeline_acknowledges_shelves_and_remembers(alarms, mosquitto
         None,
     ]
     assert History(folder).record(name).samples.column("s3.i")[[0, -1]].round().tolist() == [8, 0]
+
+
+def test_an_empty_list_does_not_call_the_plant_well_while_the_pipeline_is_dead(alarms, tmp_path):
+    with opened(HistorySink(site_of(), tmp_path / "state")) as sink:
+        sink.write_batch([PAST])
+    listed = alarms("list", "--state", tmp_path / "state")
+    assert listed == "No active alarms when the pipeline last worked.\n"

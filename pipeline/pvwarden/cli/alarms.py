@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -37,12 +38,15 @@ def list_alarms(
 ) -> None:
     """Print the active alarms from the history, the most urgent first."""
     from pvwarden import words
+    from pvwarden.liveness import why_unwatched
     from pvwarden.web.picture import urgency
 
     site = load_site(site_file)
     history = open_history(site, state)
     alarms = [(alarm, True) for alarm in sorted(history.active(), key=urgency)]
     alarms += [(alarm, False) for alarm in history.ended()] if ended else []
+    if unwatched := why_unwatched(state_folder(state, site.name), site.zone):
+        print(unwatched, file=sys.stderr, flush=True)
     for alarm, active in alarms:
         if as_json:
             print(json.dumps(alarm.as_json()))
@@ -51,7 +55,8 @@ def list_alarms(
         print(f"{alarm.id}  {alarm.kind.severity}  {words.title(alarm)}  ({standing})")
         print(f"    {' · '.join(words.course(alarm, active, site.zone))}\n    {alarm.summary}")
     if not alarms and not as_json:
-        print("No alarms." if ended else "No active alarms.")
+        none = "No alarms" if ended else "No active alarms"
+        print(f"{none} when the pipeline last worked." if unwatched else f"{none}.")
 
 
 @command.command()

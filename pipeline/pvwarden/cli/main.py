@@ -17,6 +17,7 @@ SUBCOMMANDS = (
     "run",
     "alarms",
     "daily",
+    "notify",
     "relearn",
     "switch",
     "calibrate",

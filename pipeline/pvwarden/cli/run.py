@@ -6,15 +6,16 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 from threading import Event, Thread
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from pvwarden.address import DEFAULT_LISTEN, Address
 from pvwarden.cli.options import SiteOption, StateOption, state_folder
+from pvwarden.liveness import process_name
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.service import claim, stop_on_signals
-from pvwarden_edge.site import load_site
+from pvwarden_edge.site import Site, load_site
 
 log = logging.getLogger(__name__)
 
@@ -105,6 +106,7 @@ def command(
     Thread(target=_end_in_time, args=[stop, len(peers) > 1], daemon=True).start()
     with ExitStack() as stack:
         _claim(stack, folder, me)
+        sinks = _notifications(stack, site, folder, me)
         if broker_url:
             broker = Broker.from_url(broker_url)
         else:
@@ -124,11 +126,29 @@ def command(
             stop = stack.enter_context(own_agent(site, broker, state and state / "agent", stop))
         try:
             run_pipeline(
-                site, broker, state=folder, stop=stop, influx=influx, process_id=me, addresses=peers
+                site,
+                broker,
+                state=folder,
+                stop=stop,
+                influx=influx,
+                sinks=sinks,
+                process_id=me,
+                addresses=peers,
             )
         except OutageError as outage:
             log.error("%s", outage)
             raise typer.Exit(1) from None
+
+
+def _notifications(stack: ExitStack, site: Site, folder: Path, process_id: int) -> list[Any]:
+    """The sink for them, if the site file asks for any. The first process sends them."""
+    if not site.notify and not site.heartbeat:
+        return []
+
+    from pvwarden.flow.sinks.notify import NotifySink
+    from pvwarden.notify.notifier import Notifier
+
+    return [NotifySink(stack.enter_context(Notifier(site, folder)) if process_id == 0 else None)]
 
 
 def _address(option: str, text: str) -> tuple[str, int]:
@@ -157,7 +177,7 @@ def _peers(addresses: str, process_id: int | None) -> list[str]:
 
 def _claim(stack: ExitStack, folder: Path, process_id: int) -> None:
     try:
-        stack.enter_context(claim(folder, [f"process {process_id} of a pipeline"]))
+        stack.enter_context(claim(folder, [process_name(process_id)]))
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}; give a writable --state") from None
 

@@ -58,7 +58,10 @@ def explain(error: ValidationError, document: Mapping[str, Any]) -> str:
     elif problem["type"] == "value_error":
         cause = problem["msg"].removeprefix("Value error, ")
     else:
-        cause = f"{problem['msg'].replace('Input should', 'should')}, not {problem['input']!r:.60}"
+        given = repr(problem["input"])
+        # Any part of a URL may be a secret.
+        given = "this URL" if "://" in given else given[:60]
+        cause = f"{problem['msg'].replace('Input should', 'should')}, not {given}"
     line = f"{_place(location, document)}: {cause}" if location else cause
     return " ".join(line.split())
 
