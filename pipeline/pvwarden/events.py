@@ -67,6 +67,13 @@ class Farewell:
 
 
 @dataclass(frozen=True, slots=True)
+class TwoSenders:
+    """Two senders are reporting under one array's name."""
+
+    array: str
+
+
+@dataclass(frozen=True, slots=True)
 class AlarmRequest:
     """An operator acknowledges, shelves or unshelves an alarm, or has an array learned anew."""
 

@@ -29,7 +29,7 @@ class Live:
         self.outputs += self.section.step(items, self.now)
 
     def send(self, *items):
-        self.step(*(self.intakes[item.array].feed([item]) for item in items))
+        self.step(*(self.intakes[item.array].feed([item], self.now) for item in items))
 
     def wait(self, seconds):
         end = self.now + seconds

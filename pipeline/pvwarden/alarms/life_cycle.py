@@ -36,6 +36,7 @@ class Alarms:
                 self.ended.append(alarm)
             else:
                 self.active[alarm.event.id] = alarm
+        self._superseded: set[str] = set()
         self._touched: dict[str, bool] = {}
         """The alarms that the findings of this moment have touched, and whether that is news."""
 
@@ -155,6 +156,9 @@ class Alarms:
             )
             if same and alarm is None and kind(new) is not Kind.EXTERNAL:
                 alarm = shade
+        self._superseded.update(
+            id for id, own in self.active.items() if any(map(is_meant, own.findings))
+        )
         self._withdraw(is_meant)
         return alarm
 
@@ -207,6 +211,7 @@ class Alarms:
                 events += [] if unpublished else [self._clear(alarm, time, **news)]
             elif self._describe(alarm, is_news) or unpublished:
                 events.append(_publish(alarm, "raised" if unpublished else "updated", time))
+        self._superseded.clear()
         return sorted(events, key=lambda event: event.state != "cleared")
 
     def _describe(self, alarm: Alarm, is_news: bool) -> bool:
@@ -257,9 +262,16 @@ class Alarms:
         evidence: dict[str, Any] | None = None,
     ) -> AlarmEvent:
         event, alarm.lost_w = alarm.event, 0.0
+        reason = (
+            "tested"
+            if "fd_acb" in methods
+            else "superseded"
+            if event.id in self._superseded
+            else "recovered"
+        )
         alarm.event = replace(
             event,
-            evidence=event.evidence | _for_json(evidence or {}),
+            evidence=event.evidence | {"reason": reason} | _for_json(evidence or {}),
             methods=tuple(dict.fromkeys((*event.methods, *methods))),
             summary=summary or event.summary,
         )

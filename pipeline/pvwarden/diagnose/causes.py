@@ -385,12 +385,26 @@ CAUSES = {
         "it catches up",
         "give the sender a clock battery or a time server",
     ),
+    "two_senders": Cause(
+        Kind.SENSOR,
+        "two_senders",
+        (),
+        "is reported by two senders at once, so that one can hide the other's faults",
+        "give each its own array, and look for a copied memory card or site file",
+    ),
+    "never_heard": Cause(
+        Kind.NO_DATA,
+        "silent",
+        (),
+        "has never sent a usable value",
+        "check its name in the sender's topic, the sender's clock, and the pipeline's log",
+    ),
     "silent": Cause(
         Kind.NO_DATA,
         "silent",
         (),
-        "has sent no values",
-        "check the agent, its devices and the network",
+        "has sent no usable values",
+        "check the agent, its clock, its devices and the network",
     ),
 }
 

@@ -91,9 +91,12 @@ class DayLog:
         """The day's figures, if any current flowed. `base` holds volts that stand for 1 p.u., and
         is filled in where it has none yet."""
         day = self._figures(time, layout, usual, base) if self.start <= self.end else None
+        self.clear()
+        return day
+
+    def clear(self) -> None:
         self.signals[:] = self.plain[:] = np.nan
         self.energy[:], self.start, self.end = 0, np.inf, -np.inf
-        return day
 
     def _figures(self, time: float, layout: Layout, usual: Usual, base: Floats) -> Day:
         current, v, snowy = self.plain

@@ -46,7 +46,7 @@ class Diagnosis:
     def advance(self, table: Readings, excused: Flags) -> Iterator[Judged]:
         """The `excused` arrays may be missing from the table without being silent."""
         calendar, start = self._memory.calendar, 0
-        if calendar.turn_at == np.inf or table.time[0] < calendar.turn_at - 30 * DAY_S:
+        if calendar.turn_at == np.inf:
             calendar.turn_at = calendar.renew_at = float(table.time[0]) + DAY_S
         while start < len(table):
             self._findings, self._days, time = [], [], float(table.time[start])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from itertools import groupby
 from typing import Any
@@ -14,7 +15,7 @@ from pvwarden.diagnose.cadence import Cadence
 from pvwarden.diagnose.operation import NO_VOLTS
 from pvwarden.diagnose.quality import Quality, channel_number
 from pvwarden.diagnose.rows import Report, Rows, join_rows
-from pvwarden.events import Farewell
+from pvwarden.events import Farewell, TwoSenders
 from pvwarden.state.plain import check_format
 from pvwarden_edge.block import Block, Floats, join
 from pvwarden_edge.channels import ARRAY_CHANNELS, is_channel, string_channel
@@ -23,6 +24,8 @@ from pvwarden_edge.site import ArraySpec
 from pvwarden_edge.trigger import Trigger
 
 FORMAT = 1
+_AHEAD_S = 1200.0
+"""A sample that is dated so far beyond the wall clock cannot be right."""
 
 
 class Intake:
@@ -47,10 +50,17 @@ class Intake:
             "last_burst": self._last_burst,
         }
 
-    def feed(self, items: Iterable[Block | Farewell]) -> Report:
+    def feed(self, items: Iterable[Block | Farewell | TwoSenders], now: float = math.inf) -> Report:
+        """`now` is the wall clock, in a live run."""
         report = Report(self._spec.name, self._cadence.latest)
         readings: list[Block] = []
         for item in items:
+            if isinstance(item, TwoSenders):
+                report.two_senders = True
+                continue
+            was_ahead = self._cadence.latest > now + _AHEAD_S
+            if was_ahead and isinstance(item, Block) and (item.time <= now + _AHEAD_S / 2).all():
+                self._rewind(report)
             report.farewell = isinstance(item, Farewell)
             for block in self._new(item, report):
                 if block.pickup is None:
@@ -68,8 +78,14 @@ class Intake:
                 runs = groupby(readings, key=lambda block: block.channels)
                 parts = [rows for _, run in runs if (rows := self._rows(join(list(run))))]
             report.rows = join_rows(parts) if parts else None
-            report.blank = self._cadence.last_value == last_value
+            report.usable = self._cadence.last_value != last_value
         return report
+
+    def _rewind(self, report: Report) -> None:
+        """A clock that was far ahead has been put right. Waiting for it could take years."""
+        self._trigger, self._cadence, self._last_burst = Trigger(self._spec), Cadence(), -np.inf
+        self._lay_out(self._channels, {})
+        report.heard_until, report.rewound = -np.inf, True
 
     def _new(self, item: Block | Farewell, report: Report) -> list[Block]:
         """The readings and bursts that an item adds."""
@@ -120,7 +136,8 @@ class Intake:
 
     def _rows(self, block: Block) -> Rows | None:
         spread = self._spread(block)
-        kept = self._cadence.worth_keeping(block.time, np.isnan(spread[:, self._electrical]).min(1))
+        blank = np.isnan(spread[:, self._electrical]).min(1)
+        kept = self._cadence.worth_keeping(block.time, blank)
         if not kept.any():
             return None
         time, values = self._seconds.feed(block.time[kept], spread[kept])

@@ -28,6 +28,7 @@ from pvwarden.diagnose.readings import Held
 from pvwarden.diagnose.running import blank
 from pvwarden.state.plain import Columns, plain
 from pvwarden_edge.block import Flags, Floats
+from pvwarden_edge.times import DAY_S
 
 _LEARNED = (
     *("usual", "baseline", "operation", "day_log", "step", "pattern", "shade", "recovery"),
@@ -109,6 +110,33 @@ class Memory:
         for table in (*tables, self.trend.days, self.trend.weeks, self.trend.healthy):
             table[..., pairs[:, : table.shape[-1]]] = np.nan
         self.daily.days[pairs.any(axis=0)] = 0
+
+    def rewind(self, now: float) -> None:
+        """Forget the times that a wrong clock has put in the future."""
+        if self.calendar.turn_at > now + 2 * DAY_S:
+            self.calendar.turn_at = self.calendar.renew_at = np.inf
+            self.day_log.clear()
+            self.trend.week_from = np.nan
+            self.baseline.envelope_from = self.shade.depths_from = now
+        for times in (
+            self.outage.times,
+            self.pattern.times,
+            self.silence.times,
+            self.operation.covered_at,
+            self.shade.noted_at,
+            self.recovery.since,
+            self.sensor.clock.onset,
+            self.sensor.senders.onset,
+        ):
+            times[times > now] = -np.inf
+
+    def rerate(self, array: int, layout: Layout) -> None:
+        """The site file gives the array other ratings, and so its values in p.u. have changed."""
+        fresh = Usual.of(layout)
+        self.baseline.base[array] = layout.rated_voltage[array]
+        self.usual.gain[array], self.usual.nominal[array] = 1, fresh.nominal[array]
+        self.baseline.envelopes[..., array] = self.baseline.peaks[:, array] = np.nan
+        self.day_log.clear()
 
     def relearn(self, array: int, layout: Layout) -> None:
         """Forget all that was learned of an array and its strings."""

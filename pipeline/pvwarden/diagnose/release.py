@@ -38,6 +38,10 @@ class Release:
         self._waiting.setdefault(array, deque()).append((deadline, rows))
         self.seconds[array] = float(rows.time[-1]) // 1
 
+    def forget(self, array: str) -> None:
+        self._waiting.pop(array, None)
+        self.seconds[array] = -math.inf
+
     def watermark(self, absent: Collection[str]) -> float:
         """The second up to which all but the `absent` arrays have reported."""
         if not absent:

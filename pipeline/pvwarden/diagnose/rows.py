@@ -78,7 +78,10 @@ class Report:
     transients: list[tuple[Transient, Block]] = field(default_factory=list)
     clock_step: ClockStep | None = None
     farewell: bool = False
-    blank: bool = False
-    """Whether its readings hold no voltage, current or power: the sender lives, its device not."""
+    usable: bool = False
+    """Whether anything new came that tells of the array's voltage or current."""
+    two_senders: bool = False
+    rewound: bool = False
+    """Its earlier samples were dated in the future, and have been forgotten."""
     waveform: bool = False
     """Whether the array's samples are searched for bursts, here or by its agent."""

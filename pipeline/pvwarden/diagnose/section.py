@@ -90,7 +90,7 @@ class Section:
         self._clock_steps: list[tuple[str, ClockStep]] = []
         self._tick_at = now
         self._outputs: list[object] = []
-        self._end_what_is_gone(now)
+        self._give(stored.end_what_is_gone(self._alarms, layout), now)
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -112,6 +112,7 @@ class Section:
         self, items: Iterable[Report | AlarmRequest | SwitchInput], now: float
     ) -> list[object]:
         with np.errstate(all="ignore"):
+            self._tick_at = min(self._tick_at, now + _TICK_S)
             for item in items:
                 if isinstance(item, Report):
                     self._receive(item, now)
@@ -136,6 +137,9 @@ class Section:
     def _receive(self, report: Report, now: float) -> None:
         array, rows = report.array, report.rows
         self._senders.note(report, now)
+        if report.rewound:
+            self._release.forget(array)
+            self._memory.rewind(now)
         if report.farewell:
             self._reporting.changed.add(array)
         if rows:
@@ -144,6 +148,12 @@ class Section:
                 rows.columns["switched"] = masks.astype(float)
             patience = PATIENCE_S if is_fresh(float(rows.time[-1]), now) else BACKLOG_PATIENCE_S
             self._release.add(array, rows, now + patience)
+        if report.two_senders and math.isfinite(report.heard_until):
+            column = self._layout.column[array]
+            self._enter(
+                self._memory.sensor.report("senders", column, report.heard_until, {}, self._layout),
+                now,
+            )
         if report.clock_step:
             self._clock_steps.append((array, report.clock_step))
         for found, block in report.transients:
@@ -175,14 +185,6 @@ class Section:
                 ),
                 now,
             )
-
-    def _end_what_is_gone(self, now: float) -> None:
-        summary = "The site file no longer has this array or string here."
-        news: dict[str, Any] = {"summary": summary, "evidence": {"reason": "site_changed"}}
-        self._give(
-            self._alarms.withdraw(lambda f: f.unit not in self._layout.column, -math.inf, **news),
-            now,
-        )
 
     def _judge(self, now: float) -> None:
         """Readings and transients, in order of time."""
@@ -220,7 +222,10 @@ class Section:
         return sorted(found, key=lambda interruption: interruption[0])
 
     def _take_clock_step(self, array: str, step: ClockStep, now: float) -> None:
-        self._enter(self._memory.sensor.clock_stepped(self._layout, array, step), now)
+        column, evidence = self._layout.column[array], {"step_s": step.seconds}
+        self._enter(
+            self._memory.sensor.report("clock", column, step.time, evidence, self._layout), now
+        )
 
     def _take_transients(self, together: list[Seen], now: float) -> None:
         """A collapse of the bus is one event, however many arrays saw it."""
@@ -288,7 +293,7 @@ class Section:
             )[0]
             > 0
         )
-        for finding in silence.by_the_clock(self._layout, seconds, lit):
+        for finding in silence.by_the_clock(self._layout, self._memory.usual, seconds, lit, now):
             self._enter([finding], now)
         self._give(self._alarms.expire_shelves(now), now)
         if self._board:

@@ -13,11 +13,12 @@ from pvwarden_edge.block import Flags, Floats
 
 _START_S = 10.0
 """How long an array that has never reported is waited for."""
+_JUMP_S = 60.0
 
 
 class Senders:
     def __init__(self, layout: Layout, saved: dict[str, Any], now: float) -> None:
-        self._layout, self._started = layout, now
+        self._layout = layout
 
         def known(part: str) -> list[str]:
             return [name for name in saved.get(part, ()) if name in layout.column]
@@ -28,7 +29,9 @@ class Senders:
         """Those whose agent has said farewell."""
         self.absent = set(self.gone)
         self._waveform = set(known("waveform"))
-        self._heard_at = np.array([now if n in self.heard_until else np.nan for n in layout.names])
+        self._heard_at = np.full(layout.arrays, now)
+        """When each last sent a usable value, by the wall clock."""
+        self._checked_at = now
         self.idle = np.zeros(layout.arrays, np.bool_)
         """Those that were last seen to give no current."""
 
@@ -39,10 +42,11 @@ class Senders:
     def note(self, report: Report, now: float) -> None:
         array = report.array
         self.heard_until[array] = report.heard_until
-        if not report.blank:
+        if report.usable or array in self.gone:
             self._heard_at[self._layout.column[array]] = now
-        for members in (self.gone, self.absent):
-            (members.add if report.farewell else members.discard)(array)
+        if report.farewell or report.usable or array in self.gone:
+            for members in (self.gone, self.absent):
+                (members.add if report.farewell else members.discard)(array)
         if report.waveform:
             self._waveform.add(array)
 
@@ -59,8 +63,12 @@ class Senders:
 
     def silences(self, now: float, allowed_s: Floats) -> Floats:
         """By the wall clock; 0 after a farewell. Those that are overdue are no longer awaited."""
-        seconds = now - self._heard_at
-        missing = (seconds > allowed_s) | (np.isnan(seconds) & (now > self._started + _START_S))
+        if not 0 <= now - self._checked_at < _JUMP_S:
+            # The wall clock has been set, or the pipeline has stalled. No sender is to blame.
+            self._heard_at = np.minimum(self._heard_at + (now - self._checked_at), now)
+        self._checked_at, seconds = now, now - self._heard_at
+        unheard = np.array([name not in self.heard_until for name in self._layout.names])
+        missing = seconds > np.where(unheard, _START_S, allowed_s)
         self.absent.update(self._layout.names[array] for array in np.flatnonzero(missing))
         return np.where(self._flags(self.gone), 0, seconds)
 

@@ -14,8 +14,9 @@ from bytewax.operators import StatefulBatchLogic
 from pvwarden.diagnose.intake import Intake
 from pvwarden.diagnose.rows import Report
 from pvwarden.diagnose.section import Section, sections
-from pvwarden.events import AlarmRequest, Farewell
+from pvwarden.events import AlarmRequest, Farewell, TwoSenders
 from pvwarden.health import Health
+from pvwarden.state.sections import end_section
 from pvwarden.switch_events import SwitchInput
 from pvwarden_edge.block import Block
 from pvwarden_edge.site import Site
@@ -28,14 +29,17 @@ Addressed = tuple[str, Any]
 class Plan:
     def __init__(self, site: Site, live: bool, metrics: bool, daily: bool) -> None:
         self.site, self.live, self.metrics, self.daily = site, live, metrics, daily
+        self._woken = False
         self._section_of = sections(site)
         self._section_of |= {spec.bus: self._section_of[a] for a, spec in site.specs.items()}
         self.arrays: dict[str, list[str]] = defaultdict(list)
         for array in site.specs:
             self.arrays[self._section_of[array]].append(array)
 
-    def by_array(self, items: list[Any]) -> list[tuple[str, Block | Farewell]]:
-        return [(item.array, item) for item in items if isinstance(item, Block | Farewell)]
+    def by_array(self, items: list[Any]) -> list[tuple[str, Block | Farewell | TwoSenders]]:
+        return [
+            (item.array, item) for item in items if isinstance(item, Block | Farewell | TwoSenders)
+        ]
 
     def by_section(self, items: list[Any]) -> Iterator[tuple[str, Addressed]]:
         for item in items:
@@ -46,22 +50,28 @@ class Plan:
                 names = [self._section_of[item.bus]]
             elif isinstance(item, Health):
                 names = [min(self.arrays)]
+                if item.array is None and not self._woken:
+                    # A section must exist to notice that none of its arrays ever reports.
+                    self._woken = True
+                    yield from ((name, (name, None)) for name in self.arrays)
             else:
                 names = list(self.arrays) if isinstance(item, AlarmRequest) else []
             yield from ((name, (name, item)) for name in names)
 
 
-class ArrayStep(StatefulBatchLogic[Block | Farewell, Report, Saved | None]):
+class ArrayStep(StatefulBatchLogic[Block | Farewell | TwoSenders, Report, Saved | None]):
     def __init__(self, plan: Plan, saved: Saved | None) -> None:
         self._plan, self._saved = plan, saved
         self._intake: Intake | None = None
         self._array = ""
 
-    def on_batch(self, values: list[Block | Farewell]) -> tuple[list[Report], bool]:
+    def on_batch(self, values: list[Block | Farewell | TwoSenders]) -> tuple[list[Report], bool]:
         if self._intake is None:
             self._array = values[0].array
             self._intake = Intake(self._plan.site.specs[self._array], self._saved)
-        return [self._intake.feed(values)], self.RETAIN
+        return [
+            self._intake.feed(values, time.time() if self._plan.live else math.inf)
+        ], self.RETAIN
 
     def on_eof(self) -> tuple[list[Report], bool]:
         if self._plan.live or self._intake is None:
@@ -83,6 +93,8 @@ class SectionStep(StatefulBatchLogic[Addressed, object, Saved | None]):
         """In a replay, the sample time of the batches before this one."""
         if self._name in plan.arrays:
             self._open(saved)
+        self._orphan = saved if saved and not self._section else None
+        """The state of a section that the site file no longer has, until its alarms are cleared."""
 
     def _open(self, saved: Saved | None) -> Section:
         plan = self._plan
@@ -103,13 +115,15 @@ class SectionStep(StatefulBatchLogic[Addressed, object, Saved | None]):
 
     def on_batch(self, values: list[Addressed]) -> tuple[list[object], bool]:
         self._name = values[0][0]
-        items = [item for _, item in values if not isinstance(item, Health)]
+        items = [item for _, item in values if item and not isinstance(item, Health)]
         outputs = (self._section or self._open(None)).step(items, self._now())
         heard = [item.heard_until for item in items if isinstance(item, Report)]
         self._reached = max([self._reached, *heard])
         return outputs + [item for _, item in values if isinstance(item, Health)], self.RETAIN
 
     def on_notify(self) -> tuple[list[object], bool]:
+        if self._orphan:
+            return list(end_section(self._plan.site, self._orphan)), self.DISCARD
         return self._section.step([], self._now()) if self._section else [], self.RETAIN
 
     def on_eof(self) -> tuple[list[object], bool]:
@@ -120,9 +134,9 @@ class SectionStep(StatefulBatchLogic[Addressed, object, Saved | None]):
     def notify_at(self) -> datetime | None:
         if self._plan.live and self._section:
             return datetime.fromtimestamp(self._section.wake_at, UTC)
-        return None
+        return datetime.now(UTC) if self._orphan else None
 
     def snapshot(self) -> Saved | None:
         if self._plan.live and self._section:
             return {"name": self._name, **self._section.snapshot()}
-        return None
+        return self._orphan

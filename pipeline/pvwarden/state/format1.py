@@ -58,13 +58,18 @@ def _array(memory: Memory, layout: Layout, name: str, watch: dict[str, Any]) -> 
     array, usual = layout.column[name], memory.usual
     voltage, usual.gain[array] = watch["array"]["baseline"]["usual"]
     usual.nominal[array] *= voltage
+    if np.isnan(memory.baseline.base[array]) and watch["array"]["past"]:
+        # With no datasheet: the voltage that it should have had at its latest reading.
+        _, _, level, volts, _, i_ratio, *_ = watch["array"]["past"][-1]
+        if min(level, volts, i_ratio) > 0.1:
+            usual.nominal[array] = memory.baseline.base[array] = volts * i_ratio / level
     strings = usual.gain[layout.arrays :][layout.strings_of(array)]
     if len(learned := watch["strings"]["baseline"]["usual"]) == len(strings):
         strings[:] = learned
     memory.losses.lost_mj[array] = watch["subjects"]["lost_kwh"] * MJ_PER_KWH
     time, interval, light = watch["soundness"]["last"]
     memory.silence.heard_at[array] = time
-    memory.silence.last[:, array] = (
+    memory.silence.last[:2, array] = (
         light,
         allowed_s(np.full(layout.arrays, interval), layout)[array],
     )

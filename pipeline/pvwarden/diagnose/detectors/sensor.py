@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from pvwarden.diagnose.detectors.silence import allowed_s
 from pvwarden.diagnose.finding import Finding
 from pvwarden.diagnose.layout import Layout
 from pvwarden.diagnose.observed import Explanation, Observed
 from pvwarden.diagnose.operation import BRIGHT, balance_limit
 from pvwarden.diagnose.quality import WEATHER_NUMBERS, Doubt, channel_name
 from pvwarden.diagnose.relay import Change, Relay
-from pvwarden.diagnose.rows import ClockStep
 from pvwarden_edge.block import Floats
 
 _SUNLESS = 10.0
@@ -26,46 +27,68 @@ class Sensor:
     irradiance: Relay
     module_temp: Relay
     clock: Relay
+    senders: Relay
 
     @classmethod
     def of(cls, layout: Layout) -> Sensor:
-        return cls(*(Relay.of(layout.arrays) for _ in range(5)))
+        return cls(*(Relay.of(layout.arrays) for _ in range(6)))
 
     def advance(self, seen: Observed) -> list[Finding]:
-        return [*self._values(seen), *self._balance(seen), *self._weather(seen), *self._clock(seen)]
-
-    def clock_stepped(self, layout: Layout, array: str, step: ClockStep) -> list[Finding]:
-        if self.clock.picked_up[column := layout.column[array]]:
-            return []
-        self.clock.force(column, step.time)
-        self.clock.onset[column] = step.time
-        evidence = {"step_s": step.seconds}
         return [
-            Finding(
-                "clock",
-                array,
-                step.time,
-                "clock",
-                step.time,
-                methods=("data_quality",),
-                evidence=evidence,
-            )
+            *self._values(seen),
+            *self._balance(seen),
+            *self._weather(seen),
+            *self._reported(seen),
         ]
 
-    def _clock(self, seen: Observed) -> list[Finding]:
-        """A step of the clock is over once readings have come in order for a while."""
-        if self.clock.is_idle:
-            return []
-        readings = seen.readings
-        in_order = readings.fresh & (readings.own_time > self.clock.onset)
-        never = np.zeros_like(in_order)
-        changes = self.clock.advance(
-            readings.time, readings.dt, never, in_order, 0, seen.layout.limit("clear_s")
+    def report(
+        self,
+        source: Literal["clock", "senders"],
+        array: int,
+        time: float,
+        evidence: dict[str, float],
+        layout: Layout,
+    ) -> list[Finding]:
+        """What the intake has seen: a clock that stepped back, or two senders."""
+        relay: Relay = getattr(self, source)
+        known = relay.picked_up[array]
+        relay.force(array, time)
+        relay.onset[array], relay.returns[array] = time, 0
+        signature = "clock" if source == "clock" else "two_senders"
+        finding = Finding(
+            source,
+            layout.names[array],
+            time,
+            signature,
+            time,
+            methods=("data_quality",),
+            evidence=evidence,
         )
-        return [
-            Finding("clock", seen.layout.names[c.column], float(readings.time[c.row]))
-            for c in changes
-        ]
+        return [] if known else [finding]
+
+    def _reported(self, seen: Observed) -> list[Finding]:
+        """These are over once readings have come for a while without another report."""
+        readings, found = seen.readings, []
+        for source, relay in (("clock", self.clock), ("senders", self.senders)):
+            if not relay.is_idle:
+                later = readings.fresh & (readings.own_time > relay.onset)
+                timing = (
+                    readings.time,
+                    readings.dt,
+                    np.zeros_like(later),
+                    later,
+                    0,
+                    seen.layout.limit("clear_s"),
+                )
+                for change in relay.advance(*timing):
+                    found.append(
+                        Finding(
+                            source,
+                            seen.layout.names[change.column],
+                            float(readings.time[change.row]),
+                        )
+                    )
+        return found
 
     def _values(self, seen: Observed) -> list[Finding]:
         layout, readings, state = seen.layout, seen.readings, seen.operation
@@ -78,7 +101,9 @@ class Sensor:
         on = (doubt > 0) & ~np.isin(readings.doubt_channel, WEATHER_NUMBERS)
         on &= (doubt != Doubt.MISSING) | (lit & ~blank)
         pickup_s = np.where(
-            doubt == Doubt.MISSING, 3 * layout.limit("persist_s"), layout.limit("confirm_s")
+            doubt == Doubt.MISSING,
+            np.minimum(3 * layout.limit("persist_s"), allowed_s(readings.interval, layout)),
+            layout.limit("confirm_s"),
         )
 
         # Values count as stale after a third of `frozen_s`.

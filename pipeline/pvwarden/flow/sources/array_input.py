@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from pvwarden.events import Farewell
+from pvwarden.events import Farewell, TwoSenders
 from pvwarden.flow.sources.inbox import Message
 from pvwarden.flow.sources.receiver import Receiver
 from pvwarden.flow.sources.tally import Tally
@@ -21,6 +21,10 @@ AHEAD_S = 3600.0
 rising times, so one sample from the future would shut out all that follow."""
 
 
+_CLASHES = 5
+"""So many signs of a second sender are no accident."""
+
+
 class ArrayInput:
     def __init__(self, site: Site, array: str, resumed: dict[str, Any], tally: Tally) -> None:
         self.receiver = Receiver(resumed.get("streams", {}), tally.counts)
@@ -28,14 +32,16 @@ class ArrayInput:
         self._zone = site.zone
         self._samples_topic = Topics(site.name).samples(array)
         self._tally = tally
+        self._last: Block | None = None
+        self._clashes, self._moved_on = 0, False
         self._last_time: float = resumed.get("time", -MAX_TIME)
 
     def snapshot(self) -> dict[str, Any]:
         return {"streams": self.receiver.snapshot(), "time": self._last_time}
 
-    def decode(self, messages: Iterable[Message]) -> list[Block | Farewell]:
+    def decode(self, messages: Iterable[Message]) -> list[Block | Farewell | TwoSenders]:
         """Readings that follow each other are joined: the flow's cost is by block, not by row."""
-        items: list[Block | Farewell] = []
+        items: list[Block | Farewell | TwoSenders] = []
         run: list[Block] = []
         for item in self._items(messages):
             if run and not (isinstance(item, Block) and _continues(run[-1], item)):
@@ -47,7 +53,7 @@ class ArrayInput:
                 items.append(item)
         return [*items, join(run)] if run else items
 
-    def _items(self, messages: Iterable[Message]) -> Iterator[Block | Farewell]:
+    def _items(self, messages: Iterable[Message]) -> Iterator[Block | Farewell | TwoSenders]:
         for message in messages:
             try:
                 item = self._item(message)
@@ -58,6 +64,9 @@ class ArrayInput:
             else:
                 if item is not None:
                     yield item
+        if self.receiver.relapses + self._clashes >= _CLASHES:
+            self.receiver.relapses = self._clashes = 0
+            yield TwoSenders(self._spec.name)
 
     def _item(self, message: Message) -> Block | Farewell | None:
         array = self._spec.name
@@ -93,10 +102,18 @@ class ArrayInput:
     def _disorder(self, block: Block) -> list[Refusal]:
         """Only counted. The flow drops such rows, as it alone can tell them from a clock step."""
         first, last = float(block.time[0]), self._last_time
+        before, self._last = self._last, block
         self._last_time = float(block.time[-1])
         if first > last:
+            self._moved_on = True
             return []
         if first == last:
+            # Another value for the same moment, in turn with readings that move on.
+            again = before and before.channels == block.channels and self._moved_on
+            self._clashes += bool(
+                again and before and abs(before.values[-1] - block.values[0]).max() > 0
+            )
+            self._moved_on = False
             return [Refusal(f"a second sample for {rfc3339(first)}", Cause.DUPLICATE)]
         text = f"{rfc3339(first)} came after {rfc3339(last)}; it is late, or a clock stepped back"
         return [Refusal(text, Cause.LATE)]

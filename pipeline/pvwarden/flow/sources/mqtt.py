@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from bytewax.inputs import FixedPartitionedSource, StatefulSourcePartition
 
 from pvwarden import alarm_requests, switch_events
-from pvwarden.events import AlarmRequest, Farewell
+from pvwarden.events import AlarmRequest, Farewell, TwoSenders
 from pvwarden.flow.recovery import Commits, check_resumable
 from pvwarden.flow.sources.array_input import ArrayInput
 from pvwarden.flow.sources.inbox import CONTROL, Inbox, Message
@@ -22,7 +22,7 @@ from pvwarden_edge.wire.broker import Broker
 from pvwarden_edge.wire.link import AgentReport, agent_name
 from pvwarden_edge.wire.topics import Topics
 
-Item = Block | Farewell | AlarmRequest | Health | switch_events.SwitchInput
+Item = Block | Farewell | TwoSenders | AlarmRequest | Health | switch_events.SwitchInput
 Snapshot = dict[str, Any] | None
 
 FORMAT = 1

@@ -23,6 +23,9 @@ class Receiver:
         self._heard = self._heard_in_epoch = False
         self._answer_due = self._resend_due = False
         self._asked_at = -math.inf
+        self._taken_from: str | None = None
+        self.relapses = 0
+        """How often a new message has gone back to a stream that another had followed."""
 
     def take(self, envelope: Envelope, now: float) -> bool:
         """Whether this is the next message. If so, it will not be sent again."""
@@ -37,6 +40,9 @@ class Receiver:
             return False
         if not self._follows(envelope.previous, now):
             return False
+        # One agent never goes back to the stream of an earlier start.
+        self.relapses += stream in self._received and self._taken_from not in (stream, None)
+        self._taken_from = stream
         self._hear(stream, number)
         self._asked_at = -math.inf
         return True
