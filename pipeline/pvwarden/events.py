@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pvwarden_edge.block import Block, Floats
 from pvwarden_edge.times import rfc3339
@@ -185,6 +189,30 @@ class Metrics:
     lost_w, lost_kwh."""
     strings: dict[str, Floats] = field(default_factory=dict)
     """Rows by strings, of those that are measured: v, i, share."""
+
+
+@dataclass(frozen=True, slots=True)
+class MetricsTable:
+    """The Metrics of all arrays of a section, which are always the same, in the same order."""
+
+    arrays: tuple[str, ...]
+    time: Floats
+    """[row, array]. NaN where an array has no reading in a row."""
+    fields: dict[str, Floats]
+    """[row, array]."""
+    strings: dict[str, Floats]
+    """[row, string], with each array's strings side by side."""
+    first_strings: NDArray[np.intp]
+    """Where each array's strings begin, and at last where they end."""
+
+    def by_array(self) -> Iterator[Metrics]:
+        fresh = self.time == self.time
+        for array in np.flatnonzero(fresh.any(axis=0)).tolist():
+            rows, own = fresh[:, array], slice(*self.first_strings[array : array + 2])
+            fields = {name: table[rows, array] for name, table in self.fields.items()}
+            strings = {name: table[rows, own] for name, table in self.strings.items()}
+            strings = {name: table for name, table in strings.items() if not np.isnan(table).all()}
+            yield Metrics(self.arrays[array], self.time[rows, array], fields, strings)
 
 
 @dataclass(frozen=True, slots=True)

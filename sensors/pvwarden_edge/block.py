@@ -46,6 +46,21 @@ class Block:
         return np.full(len(self), np.nan, np.float32)
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Bundle(Block):
+    """The readings of several arrays, as [time, array, channel]. `array` is the first of them."""
+
+    arrays: tuple[str, ...] = ()
+
+    def apart(self) -> list[Block]:
+        """Each array's readings, without the rows in which it has none."""
+        blocks = (
+            Block(name, self.channels, self.time, self.values[:, place])
+            for place, name in enumerate(self.arrays)
+        )
+        return [own for b in blocks if len(own := b[~np.isnan(b.values).min(axis=1)])]
+
+
 def join(blocks: Sequence[Block]) -> Block:
     """Consecutive blocks of one array as one, with every channel that any of them has."""
     first = blocks[0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy.replay import above_info
-from pvwarden.events import ArrayState, FaultRecord, Kind, Metrics
+from pvwarden.events import ArrayState, FaultRecord, Kind, MetricsTable
 from pvwarden.flow import dataflow
 from tests.diagnose.plants import (
     DAY,
@@ -304,12 +304,12 @@ def test_state_metrics_and_record_tell_the_same_story():
     dataflow.replay(site_of(3, 3), [blocks], outputs.append, metrics=True)
     state, metrics, record = (
         next(o for o in outputs if isinstance(o, shape))
-        for shape in (ArrayState, Metrics, FaultRecord)
+        for shape in (ArrayState, MetricsTable, FaultRecord)
     )
     (alarm,) = state.alarms
     assert (state.state, state.string_shares[2]) == ("open_circuit", 0)
     assert state.lost_kwh == pytest.approx(1.4, rel=0.02) == alarm.evidence["lost_kwh"]
-    fields = metrics.fields
+    fields = next(metrics.by_array()).fields
     assert (fields["fault_state"] == Kind.OPEN_CIRCUIT.code * (time >= alarm.time)).all()
     assert fields["lost_kwh"][-1] == pytest.approx(state.lost_kwh, abs=1e-4)
     assert fields["cfr"][-1] < fields["cfr_limit"][-1] < fields["cfr"][0]

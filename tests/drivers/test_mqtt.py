@@ -97,7 +97,7 @@ def test_power_at_0_volts_is_no_current_and_0_watts_at_0_volts_is_0_amperes(mosq
             run.until({"v": volts, "p": watts, "curtailed": 0})
     blocks = [replace(b, time=np.array([1.75e9 + 30 * n])) for n, b in enumerate(run.blocks)]
     rows = Intake(site_with(example("victron")).specs["a1"]).feed(blocks).rows
-    np.testing.assert_array_equal(rows["i"][:3], [5, np.nan, 0])
+    np.testing.assert_array_equal(rows.of("i")[:3], [5, np.nan, 0])
 
 
 def test_a_misspelt_topic_is_reported(mosquitto):

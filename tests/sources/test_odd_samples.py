@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from bytewax.testing import TestingSource as ListSource
 
-from pvwarden.events import AlarmEvent, ArrayState, Metrics
+from pvwarden.events import AlarmEvent, ArrayState, MetricsTable
 from pvwarden.flow import dataflow
 from pvwarden.flow.execution import execute
 from pvwarden.flow.sinks.callback import CallbackSink
@@ -81,8 +81,7 @@ def test_senseless_samples_neither_stop_the_flow_nor_spoil_another_array(tmp_pat
     assert json.dumps([output.as_json() for output in published], allow_nan=False)
     blamed = {output.array for output in outputs if isinstance(output, AlarmEvent)}
     assert not blamed & {"a2", "a3"}
-    judged = [
-        len(each.time) for each in outputs if isinstance(each, Metrics) and each.array == "a2"
-    ]
+    tables = (each for each in outputs if isinstance(each, MetricsTable))
+    judged = [len(each.time) for t in tables for each in t.by_array() if each.array == "a2"]
     assert sum(judged) == SECONDS
     assert not (tmp_path / "queue" / "rejected.lp").exists()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -46,11 +46,10 @@ class Alarms:
             f for a in self.active.values() for f in a.findings if split_unit(f.unit)[0] == array
         ]
 
-    def current(self) -> Iterator[AlarmEvent]:
-        """The active alarms, with their losses up to date."""
-        return (
-            replace(a.event, evidence=a.event.evidence | _losses(a)) for a in self.active.values()
-        )
+    @staticmethod
+    def as_it_stands(alarm: Alarm) -> AlarmEvent:
+        """With its losses up to date."""
+        return replace(alarm.event, evidence=alarm.event.evidence | _losses(alarm))
 
     def enter(self, findings: list[Finding], into: Alarm | None = None) -> list[AlarmEvent]:
         """Findings of one moment. Strings that fail together give one event."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -14,52 +15,60 @@ from pvwarden_edge.pickup import BIN_S
 from pvwarden_edge.site import ArraySpec
 
 _RECORDED = ("v", "i", "irradiance", "module_temp")
+_KEPT = (*_RECORDED, "string_i", "absent")
 _RECORD_ROWS = 300
+_JOINED = 16
+"""So many short parts are joined, since each costs more memory than its values do."""
 
 
 class Recorder:
-    """For one array."""
+    """Keeps the latest rows of one array, or of the arrays of a bundle."""
 
-    def __init__(self, spec: ArraySpec) -> None:
-        self._spec = spec
+    def __init__(self) -> None:
         self._recent: deque[Rows] = deque()
         self._count = 0
 
     def note(self, rows: Rows) -> None:
         while self._recent and self._count - len(self._recent[0]) >= _RECORD_ROWS:
             self._count -= len(self._recent.popleft())
-        kept = {
-            name: rows.columns[name] for name in (*_RECORDED, "string_i") if name in rows.columns
-        }
+        if self._recent and len(last := self._recent[-1]) > _RECORD_ROWS:
+            self._recent[-1] = _own_copy(last.part(slice(-_RECORD_ROWS, None)))
+            self._count -= len(last) - _RECORD_ROWS
+        kept = {name: rows.columns[name] for name in _KEPT if name in rows.columns}
         self._recent.append(Rows(rows.time, kept))
         self._count += len(rows)
-        if len(self._recent) > 32:
-            latest = self._recent.pop()
-            self._recent = deque(
-                [join_rows(list(self._recent)).part(slice(-_RECORD_ROWS, None)), latest]
-            )
-            self._count = sum(map(len, self._recent))
+        few = [part for part in islice(reversed(self._recent), _JOINED) if len(part) < _JOINED]
+        if len(few) == _JOINED:
+            for _ in few:
+                self._recent.pop()
+            self._recent.append(join_rows(few[::-1]))
 
-    def record(self, alarm: AlarmEvent, burst: Block | None) -> FaultRecord | None:
-        samples = burst or self._readings(alarm.time)
-        if samples is None or len(samples) < 2:
-            return None
-        return FaultRecord(alarm, samples, *_rates(samples, self._spec, alarm.strings))
-
-    def _readings(self, until: float) -> Block | None:
+    def readings(self, array: str, place: int, until: float) -> Block | None:
+        """Those of the array that has this place in the rows."""
         if not self._recent:
             return None
-        rows = join_rows(list(self._recent))
-        end = int(rows.time.searchsorted(until, "right"))
-        rows = rows.part(slice(max(0, end - _RECORD_ROWS), end))
+        own = [
+            Rows(part.time, {name: table[:, place, None] for name, table in part.columns.items()})
+            for part in self._recent
+        ]
+        rows = join_rows(own)
         channels = [name for name in _RECORDED if name in rows.columns]
-        columns = [rows[name] for name in channels]
+        columns = [rows.of(name) for name in channels]
         if "string_i" in rows.columns:
-            channels += [f"s{n + 1}.i" for n in range(rows["string_i"].shape[1])]
-            columns.append(rows["string_i"])
-        return Block(
-            self._spec.name, tuple(channels), rows.time, np.column_stack(columns).astype(np.float32)
-        )
+            channels += [f"s{n + 1}.i" for n in range(rows.of("string_i").shape[1])]
+            columns.append(rows.of("string_i"))
+        values = np.column_stack(columns).astype(np.float32)
+        taken = (rows.time <= until) & ~(rows.of("absent") > 0)
+        return Block(array, tuple(channels), rows.time, values)[taken][-_RECORD_ROWS:]
+
+
+def _own_copy(rows: Rows) -> Rows:
+    """A view would keep all of a long block in memory."""
+    return Rows(rows.time.copy(), {name: table.copy() for name, table in rows.columns.items()})
+
+
+def fault_record(alarm: AlarmEvent, samples: Block, spec: ArraySpec) -> FaultRecord:
+    return FaultRecord(alarm, samples, *_rates(samples, spec, alarm.strings))
 
 
 def _rates(samples: Block, spec: ArraySpec, strings: Sequence[int]) -> tuple[Floats, Floats]:

@@ -4,46 +4,48 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from pvwarden.alarms.latest import CONDITIONS, Latest
+from pvwarden.alarms.life_cycle import Alarms
 from pvwarden.alarms.losses import Losses
 from pvwarden.diagnose.finding import MJ_PER_KWH
 from pvwarden.diagnose.layout import Layout
 from pvwarden.diagnose.observed import Observed
-from pvwarden.diagnose.operation import DIM
 from pvwarden.events import AlarmEvent, ArrayState, Kind
-from pvwarden_edge.block import Floats
+from pvwarden_edge.block import Flags, Floats
+
+STATES_A_SECOND = 250
+"""A site with more arrays refreshes their values in turn. A change of condition never waits."""
 
 
 class Reporting:
-    def __init__(self, layout: Layout, saved: dict[str, Any]) -> None:
-        self._layout = layout
-        self.latest: dict[str, dict[str, Any]] = {
-            name: dict(saved.get(name, {})) for name in layout.names
-        }
+    def __init__(self, layout: Layout, latest: Latest, refresh_s: float) -> None:
+        """New values alone are given out once in `refresh_s`."""
+        self._layout, self._latest, self._refresh_s = layout, latest, refresh_s
         self.changed = set(layout.names)
-        """The arrays whose state is to be given out."""
-        self._unread: dict[int, tuple[Observed, int]] = {}
-
-    def snapshot(self) -> dict[str, Any]:
-        self._read()
-        return {name: dict(latest) for name, latest in self.latest.items()}
+        """The arrays whose state is to be given out at once."""
+        self._unsent = np.zeros(layout.arrays, np.bool_)
+        self._has_unsent = False
+        self._phases = np.arange(layout.arrays) / layout.arrays
+        self._rounds = np.zeros(layout.arrays)
+        self._look_at = -math.inf
 
     def note(self, seen: Observed) -> None:
-        fresh = seen.readings.fresh
-        last = (len(fresh) - 1 - fresh[::-1].argmax(axis=0)).tolist()
-        for array in np.flatnonzero(fresh.any(axis=0)).tolist():
-            self._unread[array] = seen, last[array]
-            self.changed.add(self._layout.names[array])
+        fresh, turned = self._latest.note(seen)
+        self._unsent |= fresh
+        self._has_unsent = True
+        self.changed.update(self._layout.names[array] for array in np.flatnonzero(turned).tolist())
 
     def concerned(self, event: AlarmEvent) -> list[str]:
         if event.array:
             return [event.array]
         on_bus = [spec.name for spec in self._layout.specs if spec.bus == event.bus]
-        return [name for name in on_bus if name in event.arrays or not event.arrays]
+        named = set(event.arrays)
+        return [name for name in on_bus if name in named or not named]
 
     def fault_states(self, alarms: Iterable[AlarmEvent]) -> Floats:
         """Each array's `fault_state`."""
@@ -57,55 +59,66 @@ class Reporting:
         return codes
 
     def states(
-        self, alarms: Iterable[AlarmEvent], losses: Losses, offline: Collection[str]
-    ) -> Iterator[ArrayState]:
-        self._read()
+        self, alarms: Alarms, losses: Losses, offline: Flags, now: float
+    ) -> list[ArrayState]:
+        """Those that are due."""
+        if self._has_unsent:
+            self._take_turns(now)
+        if not self.changed:
+            return []
+        names, self.changed = self.changed & self._layout.column.keys(), set()
         own = defaultdict(list)
-        for event in alarms:
-            for name in self.concerned(event):
-                own[name].append(event)
-        for name in sorted(self.changed & self.latest.keys()):
-            latest, array = self.latest[name], self._layout.column[name]
-            if "time" not in latest and not own[name]:
+        for alarm in alarms.active.values():
+            if concerned := [name for name in self.concerned(alarm.event) if name in names]:
+                event = alarms.as_it_stands(alarm)
+                for name in concerned:
+                    own[name].append(event)
+        return list(self._states(sorted(names), own, losses, offline))
+
+    def _take_turns(self, now: float) -> None:
+        due = self._unsent
+        if self._refresh_s:
+            if 0 < self._look_at - now <= 1:
+                return
+            rounds, self._look_at = np.floor(now / self._refresh_s + self._phases), now + 0.5
+            due = due & (rounds != self._rounds)
+            self._rounds[due] = rounds[due]
+        self.changed.update(self._layout.names[array] for array in np.flatnonzero(due).tolist())
+        self._unsent = self._unsent & ~due
+        self._has_unsent = bool(self._refresh_s and self._unsent.any())
+
+    def _states(
+        self, names: list[str], alarms: dict[str, list[AlarmEvent]], losses: Losses, offline: Flags
+    ) -> Iterator[ArrayState]:
+        layout, latest = self._layout, self._latest
+        for name in names:
+            array, own = layout.column[name], alarms[name]
+            time, relearned = latest.times[:, array].tolist()
+            if time != time and not own:
                 continue
-            state = "offline" if name in offline else latest.get("condition", "ok")
-            gravest = max(own[name], key=_gravity, default=None)
-            if gravest and not (gravest.of_switchgear and name in offline):
+            state = "offline" if offline[array] else CONDITIONS[latest.condition[array]]
+            gravest = max(own, key=_gravity, default=None)
+            if gravest and not (gravest.of_switchgear and offline[array]):
                 state = gravest.kind.value
+            v, i, watts = _numbers(latest.values[:, array])
+            measured = layout.strings_of(array) if latest.has_strings[array] else slice(0)
+            currents, shares = latest.strings[:, layout.arrays :][:, measured]
             yield ArrayState(
                 array=name,
-                time=latest["time"] if "time" in latest else own[name][0].time,
+                time=time if time == time else own[0].time,
                 state=state,
-                v=latest.get("v"),
-                i=latest.get("i"),
-                power=latest.get("power"),
+                v=v,
+                i=i,
+                power=watts and round(watts, 1),
                 lost_w=round(float(losses.lost_w[array]), 1),
                 lost_kwh=round(int(losses.lost_mj[array]) / MJ_PER_KWH, 5),
-                string_currents=latest.get("string_i", ()),
-                string_shares=latest.get("string_share", ()),
-                alarms=tuple(own[name]),
+                string_currents=_numbers(currents),
+                string_shares=_numbers(shares),
+                alarms=tuple(own),
                 shade_w=round(float(losses.shade_w[array]), 1),
                 shade_kwh=round(int(losses.shade_mj[array]) / MJ_PER_KWH, 5),
-                relearned=latest.get("relearned"),
+                relearned=relearned if relearned == relearned else None,
             )
-        self.changed = set()
-
-    def _read(self) -> None:
-        layout = self._layout
-        for array, (seen, row) in self._unread.items():
-            readings, at, own = seen.readings, (row, array), layout.strings_of(array)
-            latest = self.latest[layout.names[array]]
-            latest["time"], latest["condition"] = float(readings.own_time[at]), _condition(seen, at)
-            latest["v"], latest["i"] = _number(readings.v[at]), _number(readings.i[at])
-            latest["power"] = _number(seen.ratios.watts[at], 1)
-            if not np.isnan(currents := readings.string_i[row, own]).all():
-                latest["string_i"] = tuple(map(_number, currents.tolist()))
-                latest["string_share"] = tuple(
-                    map(_number, seen.ratios.cfr[row, layout.arrays :][own].tolist())
-                )
-            elif "string_i" in latest:
-                latest["string_i"] = latest["string_share"] = (None,) * len(currents)
-        self._unread.clear()
 
 
 def _gravity(event: AlarmEvent) -> tuple[bool, int]:
@@ -113,14 +126,9 @@ def _gravity(event: AlarmEvent) -> tuple[bool, int]:
     return not event.of_switchgear, event.kind.rank
 
 
-def _condition(seen: Observed, at: tuple[int, int]) -> str:
-    state = seen.operation
-    if state.under_test[at]:
-        return "switched"
-    if state.limited[at] and (seen.readings.curtailed[at] > 0 or state.light[at] >= 3 * DIM):
-        return "curtailed"
-    return "ok" if state.light[at] >= DIM / 2 else "dark"
-
-
-def _number(value: float, digits: int = 3) -> float | None:
-    return round(float(value), digits) if math.isfinite(value) else None
+def _numbers(values: Floats) -> tuple[Any, ...]:
+    """With None for what is missing."""
+    numbers = values.astype(float).round(3).tolist()
+    if math.isfinite(sum(numbers)):
+        return tuple(numbers)
+    return tuple(number if math.isfinite(number) else None for number in numbers)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pvwarden.diagnose.rows import ClockStep
+from pvwarden.diagnose.running import latest_time
 from pvwarden_edge.block import Block, Flags, Floats
 
 MAX_INTERVAL = 3600.0
@@ -19,23 +20,26 @@ _STEP_BACK_ROWS = 3
 
 
 class Cadence:
-    def __init__(self, saved: dict[str, Any] | None = None) -> None:
+    """For one sender, which has so many arrays. Tables are of [time, array]."""
+
+    def __init__(self, arrays: int, saved: dict[str, Any] | None = None) -> None:
         saved = saved or {}
         self.latest: float = saved.get("latest", -math.inf)
-        self._last_row: float = saved.get("last_row", math.nan)
-        self._gaps: Floats = np.array(saved.get("gaps", [0.0] * (_GAPS - 1)))
+        self._last_row: Floats = np.full(arrays, saved.get("last_row", math.nan))
+        self._gaps: Floats = np.zeros((_GAPS - 1, arrays))
+        self._gaps[:] = np.reshape(saved.get("gaps", self._gaps), (_GAPS - 1, -1))
         self._behind: list[float] = saved.get("behind", [math.inf, 0])
-        self.last_value: float = saved.get("last_value", -math.inf)
-        """The time of the latest row that was not blank."""
+        self.last_value: Floats = np.full(arrays, saved.get("last_value", -math.inf))
+        """The time of each array's latest row that was not blank."""
         self._excused_after: float = saved.get("excused_after", math.nan)
 
     def snapshot(self) -> dict[str, Any]:
         return {
             "latest": self.latest,
-            "last_row": self._last_row,
+            "last_row": self._last_row.tolist(),
             "gaps": self._gaps.tolist(),
             "behind": list(self._behind),
-            "last_value": self.last_value,
+            "last_value": self.last_value.tolist(),
             "excused_after": self._excused_after,
         }
 
@@ -63,24 +67,48 @@ class Cadence:
     def worth_keeping(self, time: Floats, blank: Flags) -> Flags:
         """Blank rows soon after a value are only other arrays' turns in a shared file."""
         if not blank.any():
-            self.last_value = float(time[-1])
-            return ~blank
-        last = np.maximum.accumulate(np.where(blank, self.last_value, time))
-        self.last_value = float(last[-1])
-        kept: Flags = ~blank | (time > last + _LONGEST_TURN_S)
-        return kept
+            self.last_value[:] = time[-1]
+            return ~blank[:, 0]
+        last = latest_time(~blank, time, self.last_value)
+        kept: Flags = ~blank.min(axis=1)
+        return kept | (time > last[:, 0] + _LONGEST_TURN_S) if blank.shape[1] == 1 else kept
 
-    def spacing(self, time: Floats) -> dict[str, Floats]:
+    def spacing(self, time: Floats, absent: Flags | None) -> dict[str, Floats]:
         """Each row's `gap` to the one before, which unless excused is also its `silence`, the usual
         `interval`, and the `dt` that it stands for."""
-        gaps = time - np.concatenate(([self._last_row], time[:-1]))
-        gaps[np.isnan(gaps)] = 0
-        recent = np.concatenate((self._gaps, gaps))
-        self._last_row, self._gaps = float(time[-1]), recent[1 - _GAPS :].copy()
-        # The second largest of the latest gaps forgives jitter, and ignores one night or outage.
-        windows = recent[np.arange(len(time))[:, None] + np.arange(_GAPS)]
-        usual = np.sort(windows, axis=1)[:, -2]
-        interval = np.minimum(np.where(usual > 0, usual, gaps), MAX_INTERVAL)
-        excused = (time - gaps <= self._excused_after + 1e-3) & (self._excused_after < time)
+        if absent is None:
+            gaps, interval = self._advance(time, slice(None))
+        else:
+            gaps, interval = np.zeros((2, *absent.shape))
+            for row, present in enumerate(~absent):
+                own = self._advance(time[row : row + 1], present)
+                gaps[row, present], interval[row, present] = own[0][0], own[1][0]
+        silence, after = gaps, self._excused_after
+        if after == after and after < time[-1]:
+            excused = (time[:, None] - gaps <= after + 1e-3) & (after < time[:, None])
+            silence = np.where(excused, 0, gaps)
         dt = np.minimum(gaps, 1.5 * interval)
-        return {"gap": gaps, "silence": np.where(excused, 0, gaps), "interval": interval, "dt": dt}
+        return {"gap": gaps, "silence": silence, "interval": interval, "dt": dt}
+
+    def _advance(self, time: Floats, arrays: slice | Flags) -> tuple[Floats, Floats]:
+        earlier = self._gaps[:, arrays]
+        recent = np.empty((_GAPS - 1 + len(time), earlier.shape[1]))
+        recent[: _GAPS - 1], gaps = earlier, recent[_GAPS - 1 :]
+        gaps[0] = np.fmax(time[0] - self._last_row[arrays], 0)
+        gaps[1:] = (time[1:] - time[:-1])[:, None]
+        self._last_row[arrays], self._gaps[:, arrays] = time[-1], recent[1 - _GAPS :]
+        usual = _second_largest(recent)
+        return gaps, np.minimum(np.where(usual > 0, usual, gaps), MAX_INTERVAL)
+
+
+def _second_largest(gaps: Floats) -> Floats:
+    """Of each row and the seven before it. That forgives jitter, and ignores a night or outage."""
+    if len(gaps) == _GAPS:
+        return np.sort(gaps, axis=0)[-2:-1]
+    first, second = np.maximum(gaps[1:], gaps[:-1]), np.minimum(gaps[1:], gaps[:-1])
+    for half in (2, 4):
+        late, early = first[half:], first[:-half]
+        second = np.maximum(np.minimum(late, early), np.maximum(second[half:], second[:-half]))
+        first = np.maximum(late, early)
+    found: Floats = second
+    return found

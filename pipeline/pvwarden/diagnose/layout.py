@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pvwarden.detect.fault_ratio import cfr_limit
 from pvwarden_edge.block import Flags, Floats
 from pvwarden_edge.site import ArraySpec, Module
 
@@ -51,6 +53,22 @@ class Groups:
 def total(values: Floats) -> Floats:
     sums: Floats = values @ np.ones((values.shape[1], 1), values.dtype)
     return sums
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sender:
+    """The arrays whose rows come together: one, or those of a bundle."""
+
+    names: tuple[str, ...]
+    arrays: slice | Ints
+    strings: slice | Ints
+    """Their columns, and their strings'."""
+
+
+def _columns(places: Ints) -> slice | Ints:
+    """As a slice where they follow each other, which NumPy takes faster."""
+    in_order = len(places) and (np.diff(places) == 1).all()
+    return slice(int(places[0]), int(places[-1]) + 1) if in_order else places
 
 
 class Layout:
@@ -105,7 +123,20 @@ class Layout:
         signals = np.arange(len(self.signals))
         self._is_pair = (self.peers >= 0) & (self.peers != signals)
         self.in_large_group: Flags = (self.peers[0] == signals) & (signals < self.betas.start)
+        self.cfr_limit = np.array([cfr_limit(spec.strings) for spec in specs])
+        self.one_orientation = np.array([spec.one_orientation for spec in specs])
+        self._first_strings = self.string_arrays.searchsorted(np.arange(self.arrays + 1)).tolist()
         self._limits: dict[str, Floats] = {}
+        self._senders: dict[tuple[str, ...], Sender] = {}
+
+    def sender(self, names: tuple[str, ...]) -> Sender:
+        """Always the same object for the same names."""
+        if (sender := self._senders.get(names)) is None:
+            arrays, first = [self.column[name] for name in names], self._first_strings
+            strings = np.concatenate([np.arange(first[a], first[a + 1]) for a in arrays])
+            sender = Sender(names, _columns(np.array(arrays)), _columns(strings))
+            self._senders[names] = sender
+        return sender
 
     def limit(self, name: str) -> Floats:
         """A threshold of the site file, for each array."""
@@ -134,7 +165,7 @@ class Layout:
 
     def strings_of(self, array: int) -> slice:
         """The array's columns among the strings."""
-        return slice(*self.string_arrays.searchsorted([array, array + 1]).tolist())
+        return slice(self._first_strings[array], self._first_strings[array + 1])
 
     def _by_module(self) -> list[tuple[Module, Ints, Floats]]:
         users = defaultdict(list)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pvwarden.alarms.latest import Latest
 from pvwarden.alarms.losses import Losses
 from pvwarden.detect import wavelet
 from pvwarden.diagnose.baseline import Baseline, Usual
@@ -70,6 +71,7 @@ class Memory:
     clear_sky: ClearSky
     insulation: Insulation
     losses: Losses
+    latest: Latest
     wavelet_window: Floats
     """[2, reading, array]: the latest values of α and β."""
 
@@ -95,6 +97,7 @@ class Memory:
             ClearSky.of(layout),
             Insulation.of(layout),
             Losses.of(layout),
+            Latest.of(layout),
             blank(2, wavelet.WINDOW - 1, layout.arrays),
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -70,24 +71,26 @@ def _range(channel: str, spec: ArraySpec) -> tuple[float, float]:
 
 
 class Quality:
-    """Checks the readings of one array with one set of channels."""
+    """Checks the readings of arrays that share their channels, as [time, array, channel]."""
 
     def __init__(
-        self, spec: ArraySpec, channels: tuple[str, ...], saved: dict[str, Any] | None = None
+        self, specs: Sequence[ArraySpec], channels: tuple[str, ...], saved: dict[str, Any] | None
     ) -> None:
-        self._frozen_s = spec.limits.frozen_s
-        self._low, self._high = np.array([_range(name, spec) for name in channels]).T
+        figures = [(s.limits.frozen_s, s.limits.min_light, s.rated_current) for s in specs]
+        self._frozen_s, min_light, per_string = np.array(figures).T[..., None]
+        ranges = [[_range(name, spec) for name in channels] for spec in specs]
+        self._low, self._high = np.array(ranges, np.float32).transpose(2, 0, 1).copy()
         quantity = np.array([quantity_of(name) for name in channels])
         self._current = quantity == "i"
         self._electrical = self._current | (quantity == "v")
         self._irradiance = quantity == "irradiance"
-        strings = np.array([spec.strings if name == "i" else 1 for name in channels])
-        rated = np.where(self._current, spec.rated_current * strings, np.inf)
-        self._flowing, self._lit = _FLOWING * rated, spec.limits.min_light * rated
-        width = len(channels)
-        self._last = np.array(saved["last"]) if saved else np.full(width, np.nan)
-        self._changed = np.array(saved["changed"]) if saved else np.full(width, -np.inf)
-        self._seen = np.array(saved["seen"]) if saved else np.zeros(width, bool)
+        strings = np.array([specs[0].strings if name == "i" else 1 for name in channels])
+        rated = np.where(self._current, per_string * strings, np.inf).astype(np.float32)
+        self._flowing, self._lit = _FLOWING * rated, (min_light * rated).astype(np.float32)
+        saved = saved or {"last": np.nan, "changed": -np.inf, "seen": False}
+        self._last = np.full(rated.shape, saved["last"], np.float32)
+        self._changed = np.full(rated.shape, saved["changed"])
+        self._seen = np.full(rated.shape, saved["seen"])
 
     def snapshot(self) -> dict[str, Any]:
         state = {"last": self._last, "changed": self._changed, "seen": self._seen}
@@ -103,20 +106,20 @@ class Quality:
         seen = np.logical_or.accumulate(~absent) | self._seen
         self._seen = seen[-1]
         together, alone, stuck = self._repeats(values, age, absent)
-        doubts = np.zeros(values.shape)
+        doubts = np.zeros(values.shape, np.float32)
         doubts[absent & seen & self._electrical] = Doubt.MISSING
         doubts[(together >= self._frozen_s) | (alone >= _ALONE * self._frozen_s)] = Doubt.FROZEN
         doubts[implausible] = Doubt.IMPLAUSIBLE
         stuck |= self._irradiance & (values > 50) & (age >= self._frozen_s / 3)
-        stale = together.max(axis=1) >= self._frozen_s / 3
+        stale = together.max(axis=-1) >= self._frozen_s[:, 0] / 3
         return Flaws(doubts, implausible | stuck, stale)
 
     def _age(self, time: Floats, values: Floats, after_gap: Flags) -> Floats:
         """Seconds since each channel last changed."""
-        changed = (values != np.concatenate((self._last[None], values[:-1]))) | after_gap[:, None]
-        moments = np.maximum.accumulate(np.where(changed, time[:, None], self._changed))
+        changed = (values != np.concatenate((self._last[None], values[:-1]))) | after_gap[..., None]
+        moments = np.maximum.accumulate(np.where(changed, time[:, None, None], self._changed))
         self._last, self._changed = values[-1].copy(), moments[-1].copy()
-        age: Floats = time[:, None] - moments
+        age: Floats = time[:, None, None] - moments
         return age
 
     def _repeats(self, values: Floats, age: Floats, absent: Flags) -> tuple[Floats, Floats, Flags]:
@@ -124,11 +127,13 @@ class Quality:
         currents that do so while a voltage moves."""
         present = self._electrical & ~absent
         flowing = np.abs(values) > self._flowing
-        lit = flowing.any(axis=1, keepdims=True)
-        all_still = age.min(axis=1, keepdims=True, where=present, initial=np.inf)
+        lit = flowing.any(axis=-1, keepdims=True)
+        all_still = age.min(axis=-1, keepdims=True, where=present, initial=np.inf)
         alone = np.where(np.abs(values) > self._lit, age, 0)
         moves = (
-            (age < alone.max(axis=1, keepdims=True) - self._frozen_s / 2) & ~self._current & present
+            (age < alone.max(axis=-1, keepdims=True) - self._frozen_s / 2)
+            & ~self._current
+            & present
         )
-        stuck = (alone >= self._frozen_s) & moves.any(axis=1, keepdims=True)
+        stuck = (alone >= self._frozen_s) & moves.any(axis=-1, keepdims=True)
         return np.where(lit & present, all_still, 0), alone, stuck

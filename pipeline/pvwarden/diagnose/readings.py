@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from pvwarden.diagnose.layout import Layout
+from pvwarden.diagnose.layout import Ints, Layout, Sender
 from pvwarden.diagnose.rows import Rows
 from pvwarden.diagnose.running import blank, latest, never
 from pvwarden_edge.block import Flags, Floats
@@ -20,6 +20,7 @@ _OWN = (
     "insulation",
 )
 _STRINGS = ("string_i", "string_v")
+_PLACES = {name: place for place, name in enumerate((*_HELD, *_OWN))}
 _LEAST_HOLD_S = 2.0
 _LATE_S = 300.0
 """An array that lags by more is judged without its peers."""
@@ -83,25 +84,26 @@ class Alignment:
     def __init__(self, layout: Layout, state: Held) -> None:
         self._layout, self._state = layout, state
         self._recent: deque[tuple[Floats, Floats, Floats]] = deque()
-        self._strings = [layout.strings_of(array) for array in range(layout.arrays)]
 
-    def table(self, released: Mapping[str, Rows]) -> Readings:
+    def table(self, released: Mapping[Sender, Rows]) -> Readings:
         layout = self._layout
         seconds = np.unique(np.floor(np.concatenate([rows.time for rows in released.values()])))
         shape = len(seconds), layout.arrays
         own_time = np.full(shape, -np.inf)
         values = blank(len(_HELD) + len(_OWN), *shape)
         strings = blank(len(_STRINGS), len(seconds), len(layout.string_arrays))
-        for name, rows in released.items():
-            array, columns = layout.column[name], rows.columns
+        # An array's own rows go last, over the blanks that a bundle may hold for it.
+        for sender, rows in sorted(released.items(), key=lambda each: len(each[0].names) == 1):
             at = slice(None) if len(rows) == len(seconds) else seconds.searchsorted(rows.time // 1)
-            own_time[at, array] = rows.time
-            for k, channel in enumerate((*_HELD, *_OWN)):
-                if channel in columns:
-                    values[k, at, array] = columns[channel]
-            for k, channel in enumerate(_STRINGS):
-                if channel in columns and columns[channel].shape[1] == layout.strings[array] > 1:
-                    strings[k, at, self._strings[array]] = columns[channel]
+            own, absent = _cells(at, sender.arrays), rows.columns.get("absent")
+            time = rows.time[:, None]
+            own_time[own] = time if absent is None else np.where(absent > 0, -np.inf, time)
+            for channel, column in rows.columns.items():
+                if channel in _PLACES:
+                    values[_PLACES[channel]][own] = column
+                elif channel in _STRINGS and column.shape[2] > 1:
+                    table = strings[_STRINGS.index(channel)]
+                    table[_cells(at, sender.strings)] = column.reshape(len(rows), -1)
         fresh, time = own_time > -np.inf, own_time.max(axis=1)
         held = values[: len(_HELD)]
         if fresh.all():
@@ -136,3 +138,9 @@ class Alignment:
             recent.append((seconds[first:], own_time[first:].copy(), held[:, first:].copy()))
             while recent[0][0][-1] < seconds[-1] - _LATE_S:
                 recent.popleft()
+
+
+def _cells(rows: slice | Ints, columns: slice | Ints) -> tuple[slice | Ints, slice | Ints]:
+    if isinstance(rows, slice) or isinstance(columns, slice):
+        return rows, columns
+    return rows[:, None], columns

@@ -1,4 +1,4 @@
-"""An array's readings with what has been worked out from them, on their way to a diagnosis."""
+"""Readings with what has been worked out from them, on their way to a diagnosis."""
 
 from __future__ import annotations
 
@@ -9,29 +9,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvwarden.detect.transient import Transient
-from pvwarden_edge.block import Block, Floats
+from pvwarden_edge.block import Block, Flags, Floats
 
 
 @dataclass(frozen=True, slots=True)
 class Rows:
-    """At most one row a second. A column that is left out is missing throughout."""
+    """At most one row a second, of one array or of the arrays of a bundle."""
 
     time: Floats
     columns: dict[str, Floats]
-    """A value per row, or for `string_*` a row per row and a column per string."""
+    """Tables of [time, array], or [time, array, string] for `string_*`. One that is left out is
+    missing throughout. `absent` is 1 where an array of a bundle has no reading."""
 
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, name: str) -> Floats:
+    def of(self, name: str, array: int = 0) -> Floats:
         column = self.columns.get(name)
-        return np.full(len(self.time), np.nan) if column is None else column
-
-    def table(self, names: Sequence[str]) -> list[tuple[Any, ...]]:
-        """These columns, or `time`, as a tuple of plain numbers per row."""
-        columns, missing = {"time": self.time, **self.columns}, [np.nan] * len(self.time)
-        lists = [columns[name].tolist() if name in columns else missing for name in names]
-        return list(zip(*lists, strict=True))
+        return np.full(len(self.time), np.nan) if column is None else column[:, array]
 
     def part(self, rows: slice) -> Rows:
         return Rows(self.time[rows], {name: column[rows] for name, column in self.columns.items()})
@@ -52,7 +47,7 @@ def join_rows(parts: Sequence[Rows]) -> Rows:
 
     def column(part: Rows, name: str) -> Floats:
         known = part.columns.get(name)
-        return np.full((len(part), *shapes[name]), np.nan) if known is None else known
+        return np.full((len(part), *shapes[name]), np.nan, np.float32) if known is None else known
 
     return Rows(
         np.concatenate([part.time for part in parts]),
@@ -69,17 +64,17 @@ class ClockStep(NamedTuple):
 
 @dataclass(slots=True)
 class Report:
-    """What one array's step hands to the step of its section."""
+    """What the step of one array, or of a bundle's arrays, hands to the step of their section."""
 
-    array: str
+    arrays: tuple[str, ...]
     heard_until: float
     """The time of the latest sample. No burst that ends before this is still to come."""
     rows: Rows | None = None
     transients: list[tuple[Transient, Block]] = field(default_factory=list)
     clock_step: ClockStep | None = None
     farewell: bool = False
-    usable: bool = False
-    """Whether anything new came that tells of the array's voltage or current."""
+    usable: Flags | None = None
+    """The arrays of whose voltage or current anything new came."""
     two_senders: bool = False
     rewound: bool = False
     """Its earlier samples were dated in the future, and have been forgotten."""

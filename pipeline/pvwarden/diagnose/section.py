@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from pvwarden.alarms.daily_figures import daily_figures
-from pvwarden.alarms.figures import metrics
+from pvwarden.alarms.figures import Figures
 from pvwarden.alarms.life_cycle import Alarms
-from pvwarden.alarms.records import Recorder
-from pvwarden.alarms.reporting import Reporting
+from pvwarden.alarms.records import Recorder, fault_record
+from pvwarden.alarms.reporting import STATES_A_SECOND, Reporting
 from pvwarden.diagnose.detectors import transient
 from pvwarden.diagnose.detectors.coincidence import Seen
 from pvwarden.diagnose.diagnosis import Diagnosis, Judged
 from pvwarden.diagnose.finding import MJ_PER_KWH, Finding
-from pvwarden.diagnose.layout import Layout, split_unit
+from pvwarden.diagnose.layout import Layout, Sender, split_unit
 from pvwarden.diagnose.operation import BRIGHT
 from pvwarden.diagnose.readings import Alignment, Readings
 from pvwarden.diagnose.release import Release
@@ -70,7 +70,7 @@ class Section:
         daily: bool = False,
     ) -> None:
         specs = {name: site.specs[name] for name in sorted(arrays)}
-        self._live, self._metrics, self._zone = live, metrics, site.zone
+        self._live, self._zone = live, site.zone
         self._site = site
         self._layout = layout = Layout(list(specs.values()))
         saved = stored.upgrade(saved, layout)
@@ -79,10 +79,15 @@ class Section:
         self._diagnosis = Diagnosis(layout, self._memory, daily)
         self._alignment = Alignment(layout, self._memory.held)
         self._senders = Senders(layout, saved.get("attendance", {}), now)
-        self._release = Release(specs, saved.get("release", {}), now + BACKLOG_PATIENCE_S)
+        self._release = Release(layout, saved.get("release", {}), now + BACKLOG_PATIENCE_S)
         self._bursts = transient.Bursts(specs, saved.get("bursts", []), now)
-        self._reporting = Reporting(layout, saved.get("latest", {}))
-        self._recorders = {name: Recorder(spec) for name, spec in specs.items()}
+        refresh_s = len(site.arrays) / STATES_A_SECOND
+        self._reporting = Reporting(
+            layout, self._memory.latest, refresh_s * (live and refresh_s > 1)
+        )
+        self._figures = Figures(layout) if metrics else None
+        self._specs = specs
+        self._recorders: dict[Sender, Recorder] = {}
         buses = sorted({spec.bus for spec in specs.values()})
         self._board = Switchboard(site, buses, saved.get("switching", {})) if live else None
         self._kinds = {id: alarm.event.kind for id, alarm in self._alarms.active.items()}
@@ -98,7 +103,6 @@ class Section:
             "attendance": self._senders.snapshot(),
             "release": self._release.snapshot(),
             "bursts": self._bursts.snapshot(),
-            "latest": self._reporting.snapshot(),
             "switching": self._board.snapshot() if self._board else {},
         }
 
@@ -128,26 +132,26 @@ class Section:
         if self._board:
             self._give(self._board.on_tick(now), now)
         outputs, self._outputs = self._outputs, []
-        if self._reporting.changed:
-            outputs += self._reporting.states(
-                self._alarms.current(), self._memory.losses, self._senders.gone
-            )
+        outputs += self._reporting.states(
+            self._alarms, self._memory.losses, self._senders.gone, now
+        )
         return outputs
 
     def _receive(self, report: Report, now: float) -> None:
-        array, rows = report.array, report.rows
-        self._senders.note(report, now)
+        sender, array, rows = self._layout.sender(report.arrays), report.arrays[0], report.rows
+        self._senders.note(sender, report, now)
         if report.rewound:
-            self._release.forget(array)
+            self._release.forget(sender)
             self._memory.rewind(now)
         if report.farewell:
-            self._reporting.changed.add(array)
+            self._reporting.changed.update(sender.names)
         if rows:
-            masks = self._board.masks(array, rows.time, rows["switched"]) if self._board else None
+            board = self._board
+            masks = board.masks(array, rows.time, rows.of("switched")) if board else None
             if masks is not None:
-                rows.columns["switched"] = masks.astype(float)
+                rows.columns["switched"] = masks.astype(np.float32)[:, None]
             patience = PATIENCE_S if is_fresh(float(rows.time[-1]), now) else BACKLOG_PATIENCE_S
-            self._release.add(array, rows, now + patience)
+            self._release.add(sender, rows, now + patience)
         if report.two_senders and math.isfinite(report.heard_until):
             column = self._layout.column[array]
             self._enter(
@@ -165,10 +169,11 @@ class Section:
     def _obey(self, request: AlarmRequest, now: float) -> None:
         if request.action != "relearn":
             self._give(self._alarms.request(request, now), now)
-        elif (array := request.id) in self._recorders:
+        elif (array := request.id) in self._specs:
             self._memory.relearn(self._layout.column[array], self._layout)
             self._memory.calendar.learn_again()
-            self._reporting.latest[array]["relearned"] = now
+            times = self._memory.latest.times[:, self._layout.column[array]]
+            times[1] = now
             self._reporting.changed.add(array)
 
             def is_learned(finding: Finding) -> bool:
@@ -177,7 +182,7 @@ class Section:
                     of_data or finding.of_switchgear
                 )
 
-            time = self._reporting.latest[array].get("time", now)
+            time = float(np.nan_to_num(times[0], nan=now))
             summary = f"{request.by or 'An operator'} has had array {array} learned anew."
             self._give(
                 self._alarms.withdraw(
@@ -188,14 +193,19 @@ class Section:
 
     def _judge(self, now: float) -> None:
         """Readings and transients, in order of time."""
+        if not (self._release or self._bursts or self._clock_steps):
+            return
         second = self._release.watermark(self._senders.absent)
         if not self._live:
             second = max(second, (now - PATIENCE_S) // 1 if math.isfinite(now) else now)
         elif now >= self._tick_at:
             second = max(second, self._release.overdue(now))
         released = self._release.take(second)
-        for array, rows in released.items():
-            self._recorders[array].note(rows)
+        for sender, rows in released.items():
+            # Put last, so that an array's record comes from whoever has sent for it last.
+            recorder = self._recorders.pop(sender) if sender in self._recorders else Recorder()
+            self._recorders[sender] = recorder
+            recorder.note(rows)
         table, start = self._alignment.table(released) if released else None, 0
         size = max(_MOST_CELLS // len(self._layout.units), 64)
         for time, take in (*self._interruptions(now), (math.inf, None)):
@@ -254,8 +264,8 @@ class Section:
             np.copyto(self._senders.idle, ~seen.operation.producing[-1], where=heard)
             if self._board:
                 self._give(self._board.on_readings(seen, judged.shaded, more["lost_w"], now), now)
-            if self._metrics:
-                self._outputs += metrics(seen, more, self._memory.wavelet_window)
+            if self._figures:
+                self._outputs.append(self._figures.table(seen, more, self._memory.wavelet_window))
 
     def _account(self, judged: Judged, now: float) -> dict[str, Any]:
         """Enter the findings, with the losses booked up to each. Gives these as tables."""
@@ -281,7 +291,7 @@ class Section:
 
     def _fault_states(self) -> Any:
         events = (alarm.event for alarm in self._alarms.active.values())
-        return self._reporting.fault_states(events) if self._metrics else 0
+        return self._reporting.fault_states(events) if self._figures else 0
 
     def _tick(self, now: float) -> None:
         self._tick_at = now + _TICK_S
@@ -313,7 +323,7 @@ class Section:
                 self._give(take_concerns(output, self._alarms, self._site), now)
                 continue
             if isinstance(output, Suspicion | Verdict):
-                if output.array not in self._recorders:
+                if output.array not in self._specs:
                     continue
                 if isinstance(output, Suspicion):
                     self._give(take_suspicion(output, *parts), now)
@@ -337,8 +347,15 @@ class Section:
         self._kinds[event.id] = event.kind
         if earlier is not event.kind and event.kind is not Kind.NO_DATA:
             array = burst.array if burst else event.array or event.arrays[0]
-            if record := self._recorders[array].record(event, burst):
-                self._outputs.append(record)
+            samples = burst or self._readings(array, event.time)
+            if samples and len(samples) > 1:
+                self._outputs.append(fault_record(event, samples, self._specs[array]))
+
+    def _readings(self, array: str, until: float) -> Block | None:
+        for sender, recorder in reversed(self._recorders.items()):
+            if array in sender.names:
+                return recorder.readings(array, sender.names.index(array), until)
+        return None
 
 
 def _decided(seen: Seen) -> float:

@@ -73,7 +73,10 @@ def run_pipeline(
             commits=commits,
         )
         stack.enter_context(closing(source))
-        flow, clock = dataflow.build(site, source, outputs, live=True, metrics=True), ClockWatch()
+        flow, clock = (
+            dataflow.build(site, source, outputs, live=True, metrics=bool(influx)),
+            ClockWatch(),
+        )
         while True:
             # One process of a cluster cannot start again without the others.
             watching = nullcontext() if addresses else clock.ending_on_a_step()

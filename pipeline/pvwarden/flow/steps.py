@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from itertools import groupby
 from typing import Any
 
 from bytewax.operators import StatefulBatchLogic
 
-from pvwarden.diagnose.intake import Intake
+from pvwarden.diagnose.intake import Input, Intake
 from pvwarden.diagnose.rows import Report
 from pvwarden.diagnose.section import Section, sections
-from pvwarden.events import AlarmRequest, Farewell, TwoSenders
+from pvwarden.events import AlarmRequest, Farewell
 from pvwarden.health import Health
 from pvwarden.state.sections import end_section
 from pvwarden.switch_events import SwitchInput
-from pvwarden_edge.block import Block
+from pvwarden_edge.block import Block, Bundle
 from pvwarden_edge.site import Site
 
 Saved = dict[str, Any]
@@ -36,10 +37,13 @@ class Plan:
         for array in site.specs:
             self.arrays[self._section_of[array]].append(array)
 
-    def by_array(self, items: list[Any]) -> list[tuple[str, Block | Farewell | TwoSenders]]:
-        return [
-            (item.array, item) for item in items if isinstance(item, Block | Farewell | TwoSenders)
-        ]
+    def may_bundle(self, arrays: Sequence[str]) -> bool:
+        """Whether these arrays still fit together, as the site file may have been edited."""
+        specs = [self.site.specs.get(array) for array in arrays]
+        return len({spec and (spec.bus, spec.strings) for spec in specs}) == 1
+
+    def by_array(self, items: list[Any]) -> list[tuple[str, Input]]:
+        return [(item.array, item) for item in items if isinstance(item, Input)]
 
     def by_section(self, items: list[Any]) -> Iterator[tuple[str, Addressed]]:
         for item in items:
@@ -59,29 +63,49 @@ class Plan:
             yield from ((name, (name, item)) for name in names)
 
 
-class ArrayStep(StatefulBatchLogic[Block | Farewell | TwoSenders, Report, Saved | None]):
+class ArrayStep(StatefulBatchLogic[Input, Report, Saved | None]):
+    """An array's own samples, and the bundles that it leads."""
+
     def __init__(self, plan: Plan, saved: Saved | None) -> None:
         self._plan, self._saved = plan, saved
-        self._intake: Intake | None = None
-        self._array = ""
+        self._own: Intake | None = None
+        self._bundled: Intake | None = None
 
-    def on_batch(self, values: list[Block | Farewell | TwoSenders]) -> tuple[list[Report], bool]:
-        if self._intake is None:
-            self._array = values[0].array
-            self._intake = Intake(self._plan.site.specs[self._array], self._saved)
-        return [
-            self._intake.feed(values, time.time() if self._plan.live else math.inf)
-        ], self.RETAIN
+    def _open(self, array: str) -> Intake:
+        specs, saved = self._plan.site.specs, (self._saved or {}).get("bundle")
+        self._own = Intake(specs[array], self._saved)
+        if saved and self._plan.may_bundle(saved["arrays"]):
+            self._bundled = Intake(specs[array], saved, [specs[a] for a in saved["arrays"][1:]])
+        return self._own
+
+    def on_batch(self, values: list[Input]) -> tuple[list[Report], bool]:
+        own = self._own or self._open(values[0].array)
+        now, reports = time.time() if self._plan.live else math.inf, []
+        for arrays, run in groupby(values, lambda v: v.arrays if isinstance(v, Bundle) else ()):
+            items = list(run)
+            if not arrays:
+                reports.append(own.feed(items, now))
+                # What concerns the sender concerns all of its arrays.
+                items = [item for item in items if not isinstance(item, Block)]
+            elif not self._bundled or self._bundled.arrays != arrays:
+                first, *others = (self._plan.site.specs[array] for array in arrays)
+                self._bundled = Intake(first, None, others)
+            if self._bundled and items:
+                reports.append(self._bundled.feed(items, now))
+        return reports, self.RETAIN
 
     def on_eof(self) -> tuple[list[Report], bool]:
-        if self._plan.live or self._intake is None:
+        if self._plan.live or self._own is None:
             return [], self.RETAIN
-        report = self._intake.feed([Farewell(self._array)])
+        report = self._own.feed([Farewell(self._own.arrays[0])])
         report.farewell = False
         return [report], self.DISCARD
 
     def snapshot(self) -> Saved | None:
-        return self._intake.snapshot() if self._intake and self._plan.live else self._saved
+        if not (self._own and self._plan.live):
+            return self._saved
+        bundle = self._bundled and {"arrays": self._bundled.arrays, **self._bundled.snapshot()}
+        return {**self._own.snapshot(), "bundle": bundle}
 
 
 class SectionStep(StatefulBatchLogic[Addressed, object, Saved | None]):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pvwarden.alarms.alarm import Alarm
+from pvwarden.alarms.latest import CONDITIONS, Latest
 from pvwarden.diagnose.causes import CAUSES, cause_of
 from pvwarden.diagnose.detectors.recovery import FLOWS
 from pvwarden.diagnose.detectors.silence import allowed_s
@@ -39,19 +40,35 @@ def migrate(saved: dict[str, Any], layout: Layout) -> dict[str, Any]:
     for name in watches.keys() & {*layout.names}:
         _array(memory, layout, name, watches[name])
     alarms = [_alarm(stored, watches, memory, layout) for stored in saved["desk"]["book"]]
-    waiting = {
-        name: rows | ({"stale": rows["own_stale"]} if "own_stale" in rows else {})
-        for name, rows in saved["release"]["waiting"].items()
-    }
+    for name in saved["desk"]["latest"].keys() & {*layout.names}:
+        _latest(memory.latest, layout, layout.column[name], saved["desk"]["latest"][name])
+    waiting = [([name], _rows(rows)) for name, rows in saved["release"]["waiting"].items()]
     return {
         **{key: saved[key] for key in ("attendance", "bursts", "switching")},
         "release": saved["release"] | {"waiting": waiting},
-        "latest": saved["desk"]["latest"],
         "signals": layout.signals,
         "peers": layout.peer_names,
         "memory": plain(memory),
         "alarms": plain(alarms),
     }
+
+
+def _rows(rows: dict[str, Any]) -> dict[str, Any]:
+    """With an axis for their one array."""
+    columns = rows | ({"stale": rows["own_stale"]} if "own_stale" in rows else {})
+    return {name: [[cell] for cell in cells] for name, cells in columns.items()} | {
+        "time": rows["time"]
+    }
+
+
+def _latest(latest: Latest, layout: Layout, array: int, saved: dict[str, Any]) -> None:
+    latest.times[0, array] = saved.get("time", np.nan)
+    latest.condition[array] = CONDITIONS.index(saved.get("condition", "ok"))
+    latest.values[:, array] = np.array([saved.get(name) for name in ("v", "i", "power")], float)
+    strings = latest.strings[:, layout.arrays :][:, layout.strings_of(array)]
+    for row, name in zip(strings, ("string_i", "string_share"), strict=True):
+        if len(values := saved.get(name, ())) == len(row) > 0:
+            row[:], latest.has_strings[array] = np.array(values, float), True
 
 
 def _array(memory: Memory, layout: Layout, name: str, watch: dict[str, Any]) -> None:

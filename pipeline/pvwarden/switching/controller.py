@@ -56,6 +56,11 @@ class SwitchController:
         """The rows that were taken under test or isolation, or before the tracker recovered."""
         return self._masks.flags(array, time)
 
+    def in_trouble(self) -> set[str]:
+        """The arrays that are under suspicion or have an alarm."""
+        alarmed = {alarm.array for alarm in self._state.alarms.values()}
+        return {*self._policy.doubted(), *(a for a in alarmed if a and a in self._policy.specs)}
+
     def has_critical_alarm(self, array: str) -> bool:
         return any(a.kind.severity == "critical" for a in self._policy.alarms_of(array))
 

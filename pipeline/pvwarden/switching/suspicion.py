@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pvwarden.detect.fault_ratio import cfr_limit
 from pvwarden.detect.fd_acb import RESOLUTION
 from pvwarden.diagnose.observed import Observed
 from pvwarden_edge.block import Flags
@@ -20,11 +19,10 @@ def worth_a_test(seen: Observed, shaded: Flags) -> Flags:
     """Too little current or voltage against the peers or the datasheet, or in one string."""
     layout, ratios, state = seen.layout, seen.ratios, seen.operation
     arrays = layout.arrays
-    limit = np.minimum([cfr_limit(spec.strings) for spec in layout.specs], 1 - RESOLUTION)
+    limit = np.minimum(layout.cfr_limit, 1 - RESOLUTION)
     suspect = shaded[:, :arrays] | (ratios.cfr[:, :arrays] < limit)
     sheet_limit = np.minimum(limit, 1 - layout.limit("current_drop")) - _SHEET_ALLOWANCE
-    one_orientation = np.array([spec.one_orientation for spec in layout.specs])
-    short = (ratios.sheet_i < sheet_limit) & one_orientation
+    short = (ratios.sheet_i < sheet_limit) & layout.one_orientation
     allowance = _SHEET_ALLOWANCE + _HEAT_WAVE * np.isnan(seen.readings.module_temp)
     short |= (
         ratios.sheet_v < 1 - layout.limit("voltage_drop") - allowance
@@ -34,4 +32,6 @@ def worth_a_test(seen: Observed, shaded: Flags) -> Flags:
     short |= state.balance > 0.5 / layout.strings
     # Nearer to open circuit than any temperature explains, the inverter is holding back.
     suspect |= short & ~state.limited
-    return suspect & ~(seen.readings.curtailed > 0) & (state.light >= layout.limit("min_light"))
+    worth: Flags = state.light >= layout.limit("min_light")
+    worth &= suspect & ~(seen.readings.curtailed > 0)
+    return worth

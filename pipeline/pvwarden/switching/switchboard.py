@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pvwarden.detect.fault_ratio import irradiance_changing
+from pvwarden.diagnose.layout import Ints
 from pvwarden.diagnose.observed import Observed
 from pvwarden.diagnose.operation import DIM
 from pvwarden.diagnose.running import blank, previous
@@ -27,6 +28,8 @@ class Switchboard:
         self._controllers = {bus: SwitchController(site, bus, saved.get(bus)) for bus in buses}
         self._with_box = set(site.boxes)
         self._latest: list[Floats] = []
+        self._columns: dict[str, Ints] = {}
+        """Those of each bus's arrays."""
 
     def snapshot(self) -> dict[str, Any]:
         return {bus: controller.snapshot() for bus, controller in self._controllers.items()}
@@ -59,6 +62,8 @@ class Switchboard:
         suspect = worth_a_test(seen, shaded)
         if not self._latest:
             self._latest = [blank(seen.layout.arrays), blank(seen.layout.arrays)]
+            buses = np.array([spec.bus for spec in seen.layout.specs])
+            self._columns = {bus: np.flatnonzero(buses == bus) for bus in self._controllers}
         v, i = (
             np.stack((previous(readings.fresh, values, carry), values))
             for values, carry in zip((readings.v, readings.i), self._latest, strict=True)
@@ -67,7 +72,7 @@ class Switchboard:
         flows = readings.i > DIM * seen.layout.rated_current[: seen.layout.arrays]
         steady = ~(irradiance_changing(v, i)[0] & flows)
         outputs = []
-        for array in np.flatnonzero(readings.fresh.any(axis=0)).tolist():
+        for array in self._worth_telling(seen, np.logical_or.reduce(suspect & (lost_w > 0))):
             spec, at = seen.layout.specs[array], (readings.fresh[:, array], array)
             controller, own = self._controllers[spec.bus], suspect[at]
             if spec.bus not in self._with_box:
@@ -78,6 +83,21 @@ class Switchboard:
             figures = readings.own_time[at], readings.i[at], state.light[at], own & steady[at]
             outputs += controller.on_rows(spec.name, *figures, now)
         return outputs
+
+    def _worth_telling(self, seen: Observed, suspect: Flags) -> list[int]:
+        """A bus with no box may have thousands of arrays, and only gets advice. Its controller
+        needs the arrays in trouble, and the brightest."""
+        fresh = seen.readings.fresh.any(axis=0)
+        told, light = suspect.copy(), np.where(fresh, seen.operation.light[-1], -1)
+        for bus, columns in self._columns.items():
+            controller = self._controllers[bus]
+            if bus in self._with_box or controller.wake_at:
+                told[columns] = True
+            else:
+                told[[seen.layout.column[name] for name in controller.in_trouble()]] = True
+                told[columns[light[columns].argmax()]] = True
+        arrays: list[int] = np.flatnonzero(told & fresh).tolist()
+        return arrays
 
     def on_tick(self, now: float) -> list[Output]:
         due = [c for c in self._controllers.values() if (c.wake_at or math.inf) <= now]

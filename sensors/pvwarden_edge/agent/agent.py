@@ -1,11 +1,13 @@
 """The sampling loop: from drivers, through the trigger and the outbox, to the broker."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from threading import Event, Thread
 
+from pvwarden_edge.agent.bundling import Bundler, bundled
 from pvwarden_edge.agent.outbox import Outbox
 from pvwarden_edge.agent.resume import Resume
 from pvwarden_edge.agent.sender import FAREWELL
@@ -15,7 +17,7 @@ from pvwarden_edge.drivers.driver import Driver
 from pvwarden_edge.service import notify_systemd
 from pvwarden_edge.site import Site
 from pvwarden_edge.trigger import Trigger
-from pvwarden_edge.wire import samples
+from pvwarden_edge.wire import bundles, samples
 from pvwarden_edge.wire.broker import Broker
 from pvwarden_edge.wire.topics import Topics
 
@@ -30,9 +32,16 @@ EXIT_S = 3.0
 
 
 def open_outboxes(site: Site, arrays: Sequence[str], state: Path | None) -> dict[str, Outbox]:
+    """A bundle is kept by its first array, which gets most of the others' room."""
     disk = int(site.agent.outbox_mb * 2**20) // len(arrays)
     memory = MEMORY_BYTES[site.agent.mode] // len(arrays)
-    return {array: Outbox(state and state / "outbox" / array, disk, memory) for array in arrays}
+    shares = dict.fromkeys(arrays, 1.0)
+    for first, *others in bundled(site, arrays):
+        shares |= dict.fromkeys(others, 0.25) | {first: 1 + 0.75 * len(others)}
+    return {
+        array: Outbox(state and state / "outbox" / array, int(disk * share), int(memory * share))
+        for array, share in shares.items()
+    }
 
 
 class Agent:
@@ -55,6 +64,13 @@ class Agent:
         self._replay = replay
         triggered = arrays if site.agent.mode == "triggered" else ()
         self._triggers = {array: Trigger(site.specs[array]) for array in triggered}
+        together = [] if replay else bundled(site, arrays)
+        self._bundlers = [Bundler(names) for names in together]
+        self._bundler_of = {
+            name: bundler
+            for names, bundler in zip(together, self._bundlers, strict=True)
+            for name in names
+        }
         self._uplink = Uplink(Topics(site.name), broker, open_outboxes(site, arrays, state))
         self._halt = Event()
         self._failure: Exception | None = None
@@ -89,6 +105,7 @@ class Agent:
         if not (interrupted and self._replay):
             for trigger in self._triggers.values():
                 self._accept(trigger.flush())
+        self._send_bundles(math.inf)
         for array in self._arrays:
             self._uplink.accept(array, FAREWELL)
         while not stop.is_set():
@@ -111,6 +128,9 @@ class Agent:
         while self._replay and not self._uplink.has_room(block.array, TICK_S):
             if self._halt.is_set():
                 break
+        bundler = self._bundler_of.get(block.array)
+        if bundler and bundler.take(block, time.monotonic()):
+            return
         trigger = self._triggers.get(block.array) if block.rate else None
         self._accept(trigger.feed(block) if trigger else [block])
 
@@ -122,8 +142,14 @@ class Agent:
             for piece in samples.pieces(news) if news else ():
                 self._uplink.accept(block.array, samples.encode(piece), durable=durable)
 
+    def _send_bundles(self, now: float) -> None:
+        for bundler in self._bundlers:
+            for bundle in bundler.due(now):
+                self._uplink.accept(bundle.array, bundles.encode(bundle))
+
     def _tick(self) -> None:
         notify_systemd("WATCHDOG=1")
+        self._send_bundles(time.monotonic())
         self._uplink.tick()
         devices = {name: why for d in self._drivers for name, why in d.problems().items()}
         own = self._uplink.problems()

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 from pvwarden_edge.agent.outbox import START, Outbox, Place
-from pvwarden_edge.wire import samples
+from pvwarden_edge.wire import bundles, samples
 from pvwarden_edge.wire.link import NOWHERE, Content, Envelope, Receipt, StreamPosition
 
 WINDOW_BYTES = 4 * 2**20
@@ -14,7 +14,7 @@ POLL_S = 5.0
 """Silence after which the pipeline is asked what it has, in case the last message was lost."""
 
 FAREWELL = b""
-"""The record of a clean exit. Any other record is an encoded block."""
+"""The record of a clean exit. Any other record is an encoded block or bundle."""
 
 
 class Sender:
@@ -39,6 +39,8 @@ class Sender:
         if not self._upcoming:
             return None
         record = self._upcoming[1]
+        if bundles.is_bundle(record):
+            return bundles.start_time(record)
         return -math.inf if record == FAREWELL else samples.start_time(record)
 
     @property
@@ -58,6 +60,7 @@ class Sender:
         assert self._upcoming
         (place, record), self._upcoming = self._upcoming, None
         content = Content.FAREWELL if record == FAREWELL else Content.BLOCK
+        content = Content.BUNDLE if bundles.is_bundle(record) else content
         position = self.outbox.position(place)
         self._publish(Envelope(content, position, self._previous(), record).encode())
         if self._sent <= self.outbox.stored:

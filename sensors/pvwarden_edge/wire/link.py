@@ -28,6 +28,8 @@ class Content(IntEnum):
     """The agent exits cleanly."""
     POLL = 3
     """Asks for a receipt, and has no position of its own."""
+    BUNDLE = 4
+    """The readings of several arrays."""
 
 
 class StreamPosition(NamedTuple):
@@ -64,7 +66,7 @@ class Envelope(NamedTuple):
         if checksum != _CHECKSUM.pack(zlib.crc32(head)):
             raise Refusal("the block's header is damaged")
         _, _, content, stream, number, previous_stream, previous_number = _HEAD.unpack(head)
-        if not Content.BLOCK <= content <= Content.POLL:
+        if not Content.BLOCK <= content <= Content.BUNDLE:
             raise Refusal(f"unknown content {content}; upgrade the pipeline")
         previous = StreamPosition(previous_stream.hex(), previous_number)
         body = memoryview(payload)[HEAD_BYTES:]

@@ -41,9 +41,13 @@ def pieces(block: Block) -> Iterator[Block]:
             yield block[first : min(first + rows, end)]
 
 
+def padded(names: tuple[str, ...]) -> bytes:
+    text = ",".join(names).encode()
+    return text + b"\0" * (-len(text) % 8)  # NumPy is slow on unaligned numbers
+
+
 def encode(block: Block) -> bytes:
-    names = ",".join(block.channels).encode()
-    names += b"\0" * (-len(names) % 8)  # NumPy is slow on unaligned numbers
+    names = padded(block.channels)
     pickup = math.nan if block.pickup is None else block.pickup
     head = _HEAD.pack(len(block), len(names), block.rate, pickup)
     time = np.ascontiguousarray(block.time, "<f8")
@@ -56,8 +60,8 @@ def start_time(body: bytes) -> float:
     return float(_TIME.unpack_from(body, _HEAD.size + _HEAD.unpack_from(body)[1])[0])
 
 
-def decode(array: str, body: bytes | memoryview) -> Block:
-    """The block, as a read-only view of `body`, or a Refusal."""
+def decode(array: str, body: bytes | memoryview, arrays: int = 1) -> Block:
+    """A read-only view of `body`, or a Refusal. A bundle's rows hold several `arrays`."""
     refuse_beyond(MAX_BYTES, body)
     if len(body) < _HEAD.size:
         raise Refusal("the block is cut short")
@@ -66,10 +70,10 @@ def decode(array: str, body: bytes | memoryview) -> Block:
         raise Refusal(f"the block names more than {MAX_CHANNELS} channels", Cause.OVERSIZED)
     times_at = _HEAD.size + name_bytes
     channels = _channels(bytes(body[_HEAD.size : times_at]))
-    if not rows or len(body) != times_at + rows * (8 + 4 * len(channels)):
+    if not rows or len(body) != times_at + rows * (8 + 4 * arrays * len(channels)):
         raise Refusal(f"{len(body)} bytes are not {rows} rows of {len(channels)} channels")
     time = np.frombuffer(body, "<f8", rows, times_at)
-    values = np.frombuffer(body, "<f4", offset=times_at + 8 * rows).reshape(rows, len(channels))
+    values = np.frombuffer(body, "<f4", offset=times_at + 8 * rows).reshape(rows, -1)
     block = Block(array, channels, time, values, rate, None if math.isnan(pickup) else pickup)
     _check_times(block)
     return block
@@ -82,10 +86,10 @@ def usable(block: Block, strings: int) -> tuple[Block, list[Refusal]]:
         text = f"{unknown[0]!r:.40} is not a channel of an array of {strings} strings"
         flaws.append(Refusal(text, Cause.UNKNOWN_CHANNEL))
         known = {name: n for n, name in enumerate(block.channels) if is_channel(name, strings)}
-        block = replace(block, channels=tuple(known), values=block.values[:, [*known.values()]])
+        block = replace(block, channels=tuple(known), values=block.values[..., [*known.values()]])
     wild = np.abs(block.values) > MAX_VALUE
     if wild.any():
-        name = block.channels[int(wild.any(axis=0).argmax())]
+        name = block.channels[int(wild.nonzero()[-1].min())]
         flaws.append(Refusal(f"{name} is infinite or beyond {MAX_VALUE:g}", Cause.NOT_FINITE))
         block = replace(block, values=np.where(wild, np.float32("nan"), block.values))
     return block, flaws

@@ -30,7 +30,7 @@ def shaded(seen: Observed) -> tuple[Flags, Floats]:
     layout, state, ratios = seen.layout, seen.operation, seen.ratios
     arrays = slice(0, layout.arrays)
     level = ratios.cfr.copy()
-    by_sheet = np.isnan(level[:, arrays]) & np.array([s.one_orientation for s in layout.specs])
+    by_sheet = np.isnan(level[:, arrays]) & layout.one_orientation
     sheet = np.minimum(ratios.sheet_i / seen.usual.beta + _SHEET_ALLOWANCE, 1)
     np.copyto(level[:, arrays], sheet, where=by_sheet)
     low = level < 1 - layout.unit_limit("current_drop")

@@ -34,6 +34,9 @@ class Bursts:
     def snapshot(self) -> list[Any]:
         return [seen.snapshot() for seen in self._waiting]
 
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
     @property
     def deadline(self) -> float:
         deadlines = (seen.deadline for seen in self._waiting if seen.cause == "collapse")

@@ -8,10 +8,10 @@ from pvwarden.events import Farewell, TwoSenders
 from pvwarden.flow.sources.inbox import Message
 from pvwarden.flow.sources.receiver import Receiver
 from pvwarden.flow.sources.tally import Tally
-from pvwarden_edge.block import Block, join
+from pvwarden_edge.block import Block, Bundle, join
 from pvwarden_edge.site import Site
 from pvwarden_edge.times import rfc3339
-from pvwarden_edge.wire import readings, samples
+from pvwarden_edge.wire import bundles, readings, samples
 from pvwarden_edge.wire.link import Content, Envelope
 from pvwarden_edge.wire.refusal import MAX_TIME, Cause, Refusal
 from pvwarden_edge.wire.topics import Topics
@@ -29,7 +29,9 @@ class ArrayInput:
     def __init__(self, site: Site, array: str, resumed: dict[str, Any], tally: Tally) -> None:
         self.receiver = Receiver(resumed.get("streams", {}), tally.counts)
         self._spec = site.specs[array]
-        self._zone = site.zone
+        self._site, self._zone = site, site.zone
+        self._whole: tuple[str, ...] = ()
+        """The arrays of the latest bundle that could be taken whole."""
         self._samples_topic = Topics(site.name).samples(array)
         self._tally = tally
         self._last: Block | None = None
@@ -62,7 +64,9 @@ class ArrayInput:
             except Refusal as refusal:
                 self._tally.refuse(message.topic, refusal)
             else:
-                if item is not None:
+                if isinstance(item, Bundle) and item.arrays != self._whole:
+                    yield from self._admitted(message.topic, item)
+                elif item is not None:
                     yield item
         if self.receiver.relapses + self._clashes >= _CLASHES:
             self.receiver.relapses = self._clashes = 0
@@ -79,7 +83,27 @@ class ArrayInput:
             return None
         if envelope.content is Content.FAREWELL:
             return Farewell(array)
+        if envelope.content is Content.BUNDLE:
+            return bundles.decode(array, envelope.body)
         return samples.decode(array, envelope.body)
+
+    def _admitted(self, topic: str, bundle: Bundle) -> list[Block]:
+        """A broker sees only the topic, so a bundle may speak only where the site file says so:
+        for the other arrays of its bus. One that no longer fits the site file is taken apart."""
+        site, own = self._site, self._spec
+        specs = (site.specs.get(name) for name in bundle.arrays if site.agent.bundle)
+        allowed = {spec.name: spec for spec in (own, *specs) if spec and spec.bus == own.bus}
+        if stranger := next((name for name in bundle.arrays if name not in allowed), None):
+            cause = f"is not an array of {own.bus}" if site.agent.bundle else "needs agent.bundle"
+            self._tally.refuse(topic, Refusal(f"{stranger!r:.40} {cause}", Cause.UNKNOWN_ARRAY))
+        elif all(spec.strings == own.strings for spec in allowed.values()) and (
+            own.bus not in site.boxes
+        ):
+            self._whole = bundle.arrays
+            return [bundle]
+        blocks = (block for block in bundle.apart() if block.array in allowed)
+        fitted = (samples.usable(block, allowed[block.array].strings)[0] for block in blocks)
+        return [block for block in fitted if block.channels]
 
     def _checked(self, topic: str, block: Block) -> Block | None:
         horizon = max(time.time(), self._last_time) + AHEAD_S
@@ -109,7 +133,7 @@ class ArrayInput:
             return []
         if first == last:
             # Another value for the same moment, in turn with readings that move on.
-            again = before and before.channels == block.channels and self._moved_on
+            again = before and _alike(before, block) and self._moved_on
             self._clashes += bool(
                 again and before and abs(before.values[-1] - block.values[0]).max() > 0
             )
@@ -120,4 +144,10 @@ class ArrayInput:
 
 
 def _continues(before: Block, block: Block) -> bool:
-    return not block.rate and block.channels == before.channels and block.time[0] > before.time[-1]
+    return not block.rate and _alike(before, block) and block.time[0] > before.time[-1]
+
+
+def _alike(one: Block, other: Block) -> bool:
+    """With the same channels of the same arrays."""
+    arrays = [b.arrays if isinstance(b, Bundle) else b.array for b in (one, other)]
+    return one.channels == other.channels and arrays[0] == arrays[1]

@@ -8,7 +8,7 @@ from typing import Any
 
 from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
 
-from pvwarden.events import AlarmEvent, FaultRecord, Metrics
+from pvwarden.events import AlarmEvent, FaultRecord, Metrics, MetricsTable
 from pvwarden.flow.recovery import check_resumable
 from pvwarden.flow.sinks.influx import occasions
 from pvwarden.flow.sinks.influx.backlog import Backlog, find_files
@@ -96,6 +96,8 @@ class _Partition(StatefulSinkPartition[object, Snapshot]):
         match output:
             case Metrics() if len(output.time):
                 return self._layout(output.time[-1]) + self._arrays[output.array].encode(output)
+            case MetricsTable():
+                return "".join(map(self._encode, output.by_array()))
             case AlarmEvent():
                 return occasions.alarm_line(output)
             case FaultRecord():
