@@ -44,8 +44,8 @@ printf 'INFLUXD_HTTP_BIND_ADDRESS=127.0.0.1:8086\nINFLUXD_REPORTING_DISABLED=tru
 with_variables influxdb "$etc/influxdb.env"
 if [[ ! -s $INFLUX_CONFIGS_PATH ]]; then
     openssl rand -hex 24 >"$etc/secrets/influxdb-password"
-    influx setup --force --org pvwarden --bucket pvwarden --username admin \
-        --password "$(<"$etc/secrets/influxdb-password")" >/dev/null
+    python3 "$source/deploy/set-up-influxdb.py" "$url" \
+        <"$etc/secrets/influxdb-password" >"$INFLUX_CONFIGS_PATH"
 fi
 bucket=$(influx bucket list --name pvwarden --json | field id)
 writing=$(influx auth create --description pipeline --write-bucket "$bucket" --json | field token)

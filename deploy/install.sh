@@ -79,6 +79,8 @@ install_packages() {
     local packages=(python3-venv openssl)
     [[ -n $broker ]] || packages+=(mosquitto)
     if [[ $role != pipeline ]] && on_a_pi; then packages+=(python3-lgpio); fi
+    # The 32-bit builds of NumPy for the Pi bring no BLAS of their own.
+    [[ $(getconf LONG_BIT) == 64 ]] || packages+=(libopenblas0-pthread)
     system apt-get update -qq
     system env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "${packages[@]}"
     # The package starts a broker without passwords, on the port that ours needs.
@@ -103,11 +105,11 @@ pipeline_python() {
     pip_install "$opt/uv" uv >&2
     export UV_PYTHON_INSTALL_DIR=$opt/python
     "$opt/uv/bin/uv" python install --no-bin 3.12 >&2
-    "$opt/uv/bin/uv" python find --managed-python 3.12
+    "$opt/uv/bin/uv" python find --system --managed-python 3.12
 }
 
 install_agent() {
-    local extras=modbus,gpio status=0
+    local extras=modbus,gpio status=0 said
     for kind in mcc118 simulator; do
         if grep -Eq "kind *= *[\"']$kind" "$site"; then extras+=,$kind; fi
     done
@@ -115,9 +117,13 @@ install_agent() {
     # The system's packages are visible for the sake of lgpio.
     [[ -x $opt/agent/bin/pip ]] || python3 -m venv --system-site-packages "$opt/agent"
     pip_install "$opt/agent" "$source/sensors[$extras]"
-    # Status 2 is a wrong site file. Devices may still be out of reach, which is status 1.
-    PVWARDEN_MQTT_CA=$ca "$opt/agent/bin/pvwarden-agent" check --site "$site" --seconds 0 \
-        --broker "${broker:-$own_broker}" "${arrays[@]}" >/dev/null || status=$?
+    # Status 2 is a wrong site file. Status 1 is a device out of reach, which may pass, or a crash.
+    said=$(PVWARDEN_MQTT_CA=$ca "$opt/agent/bin/pvwarden-agent" check --site "$site" --seconds 0 \
+        --broker "${broker:-$own_broker}" "${arrays[@]}" 2>&1 >/dev/null) || status=$?
+    [[ -z $said ]] || echo "$said" >&2
+    if ((status == 1)) && [[ $said == *"Traceback (most recent call last)"* ]]; then
+        fail "the agent cannot run on this system, for the reason above; no service was changed"
+    fi
     ((status < 2)) || exit "$status"
 }
 
@@ -205,6 +211,7 @@ main() {
     [[ $site -ef $etc/site.toml ]] || install -m 644 "$site" "$etc/site.toml"
     [[ -z $ca || $ca -ef $etc/ca.crt ]] || install -m 644 "$ca" "$etc/ca.crt"
 
+    install -m 644 "$source/deploy/wait-for-clock.sh" "$opt"
     [[ -n $broker ]] || configure_broker
     [[ $role == agent ]] || configure_service pipeline pvwarden pipeline ""
     if [[ $role != pipeline ]]; then

@@ -15,14 +15,27 @@ find_python() {
             return
         fi
     done
+    fetch_python && return
     cat >&2 <<'END'
-pvwarden needs Python 3.11 or 3.12, because Bytewax has no wheels for later ones. None was found.
-Install one and run make again. With uv (https://docs.astral.sh/uv/):
-
-    pipx install uv && uv python install 3.12
-
-Or name one that you have: PYTHON=/path/to/python3.12 make install
+pvwarden needs Python 3.11 or 3.12, because Bytewax has no wheels for later ones. None was found,
+and uv could not fetch one. It needs the internet, and on Debian or Ubuntu the package python3-venv.
+Or name a Python that you have: PYTHON=/path/to/python3.12 make install
 END
+    return 1
+}
+
+# Into .uv, with uv itself if the system lacks it. Nothing else on the system changes.
+fetch_python() {
+    echo "This system has no Python 3.11 or 3.12; fetching 3.12 into .uv with uv" >&2
+    if ! uv=$(command -v uv); then
+        uv=.uv/tool/bin/uv
+        python3 -m venv .uv/tool >&2 && .uv/tool/bin/pip install --quiet uv >&2 || return 1
+    fi
+    export UV_PYTHON_INSTALL_DIR="$PWD/.uv/python" UV_PYTHON_BIN_DIR="$PWD/.uv/bin"
+    "$uv" python install 3.12 >&2 || return 1
+    for candidate in "$UV_PYTHON_INSTALL_DIR"/*/bin/python3.12; do
+        suits "$candidate" && echo "$candidate" && return
+    done
     return 1
 }
 

@@ -19,6 +19,14 @@ def script(path, *arguments, **variables):
     return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
 
 
+def stand_in(folder, program, lines):
+    """Gives the folder, for PATH, in which this shell text is that program."""
+    (folder / "bin").mkdir(parents=True, exist_ok=True)
+    (folder / "bin" / program).write_text(f"#!/bin/sh\n{lines}\n")
+    (folder / "bin" / program).chmod(0o755)
+    return str(folder / "bin")
+
+
 def succeeds(result):
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout

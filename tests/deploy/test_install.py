@@ -18,6 +18,7 @@ from tests.deploy.deployed import (
     deployed_broker,
     login,
     script,
+    stand_in,
     succeeds,
     variables,
 )
@@ -179,6 +180,36 @@ def test_a_wrong_site_file_does_not_replace_the_one_that_works(tmp_path):
         result = install(tmp_path, role, "--site", site)
         assert (result.returncode, result.stderr.count("\n")) == (2, 1)
         assert (tmp_path / "etc/pvwarden/site.toml").read_text() == good
+
+
+def test_an_agent_that_cannot_load_numpy_is_not_taken_for_a_device_out_of_reach(
+    tmp_path, monkeypatch
+):
+    site = site_file(tmp_path, example("adc", chip="/none"))
+    (tmp_path / "numpy.py").write_text("raise ImportError('libopenblas.so.0: cannot open')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setenv("PATH", stand_in(tmp_path, "getconf", "echo 32"), prepend=os.pathsep)
+    result = install(tmp_path, "agent", "--site", site, "--broker", "mqtt://127.0.0.1:1")
+    assert result.returncode == 2 and "libopenblas.so.0" in result.stderr
+    assert "libopenblas0-pthread" in result.stdout and "systemctl" not in result.stdout
+
+
+def test_the_services_wait_for_the_clock_but_not_for_ever(machine, tmp_path, monkeypatch):
+    root, _ = machine
+    asked = tmp_path / "asked"
+    second_time = f"if [ -e {asked} ]; then echo yes; else touch {asked}; echo no; fi"
+    monkeypatch.setenv("PATH", stand_in(tmp_path, "timedatectl", second_time), prepend=os.pathsep)
+    (line,) = {
+        re.search(r"^ExecStartPre=-(.*)", unit.read_text(), re.MULTILINE)[1]
+        for unit in (root / "etc/systemd/system").glob("pvwarden-[ap]*")
+    }
+    *command, limit = staged(line, root).split()
+    assert int(limit) < 180
+    synchronised = script(*command, 10**9)
+    asked.unlink()
+    no_network = script(*command, 0)
+    assert (synchronised.returncode, synchronised.stderr) == (0, "")
+    assert no_network.returncode == 0 and "not synchronised" in no_network.stderr
 
 
 @pytest.mark.parametrize(
