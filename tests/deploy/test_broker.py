@@ -144,7 +144,7 @@ def test_a_wrong_grouping_is_refused(plant, agents, complaint):
     [
         ({"password": "wrong"}, "Not authorized"),
         ({"username": None, "password": None}, "Not authorized"),
-        ({"ca_file": None}, "certificate verify failed"),
+        ({"ca_file": None}, "certificate is not trusted"),
         ({"host": "localhost"}, "Hostname mismatch"),
         ({"tls": False}, "lost the connection"),
     ],
