@@ -2,6 +2,7 @@
 
 from dashboards.alarms import alarm_table
 from dashboards.board import (
+    ARRAY_ALARMS,
     ARRAYS,
     HIDDEN,
     RESOLUTION,
@@ -11,13 +12,12 @@ from dashboards.board import (
     chosen,
     dashboard,
     link,
+    same_range,
     tag_variable,
 )
 from dashboards.panels import graph, heat_map, over_time
 
 _HERE = chosen("site", "array")
-_ALARMS = f"""{chosen("site", "bus")} AND ({chosen("array")} OR "array" = '')"""
-"""The array's own, and those of its bus."""
 
 
 def _graph(
@@ -31,6 +31,7 @@ _STRINGS = heat_map(
     "Strings against their peers",
     "Each string's current over its peers'. A dark row is a weak string. Needs string currents.",
     over_time({"share": 'mean("share")'}, STRINGS, _HERE, by="string"),
+    rows="string",
     lowest=0.5,
     highest=1.1,
 )
@@ -116,8 +117,8 @@ DASHBOARD = dashboard(
         tag_variable("bus", "array", _HERE, **HIDDEN),
         *RESOLUTION,
     ],
-    links=[link("Plant", "plant")],
-    alarms=_ALARMS,
+    links=[same_range("Plant", "plant"), link("Health", "health", "${array:queryparam}")],
+    alarms=ARRAY_ALARMS,
     rows=[
         (10, [_STRINGS]),
         (
@@ -126,7 +127,7 @@ DASHBOARD = dashboard(
                 alarm_table(
                     "Alarms",
                     "Those raised, updated or cleared within the range. Click a sentence for more.",
-                    f"{_ALARMS} AND $timeFilter",
+                    f"{ARRAY_ALARMS} AND $timeFilter",
                 )
             ],
         ),

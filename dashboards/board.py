@@ -11,6 +11,15 @@ ASCENDING: Json = {"sort": 7}
 DESCENDING: Json = {"sort": 8}
 """Grafana's natural orders, in which 10 comes after 9."""
 
+AROUND = "time >= ${__from}ms - 1d AND time <= ${__to}ms"
+"""For looking up names. Every query has a bound, or InfluxDB 3 would refuse it for its size."""
+ALL: Json = {
+    "multi": True,
+    "includeAll": True,
+    "allValue": ".*",
+    "current": {"text": "All", "value": "$__all"},
+}
+
 
 def chosen(*tags: str) -> str:
     """The condition that each of these tags has the value of the variable of its name."""
@@ -23,20 +32,25 @@ def variable(name: str, query: str, **options: Any) -> Json:
     return {**common, "query": query, "refresh": 2, **options}
 
 
-def tag_variable(tag: str, measurement: str, where: str = "", **options: Any) -> Json:
-    query = f'SHOW TAG VALUES FROM "{measurement}" WITH KEY = "{tag}"'
-    return variable(tag, f"{query} WHERE {where}" if where else query, **ASCENDING | options)
+def tag_variable(
+    tag: str, measurement: str, where: str = "", when: str = AROUND, **options: Any
+) -> Json:
+    query = f'SHOW TAG VALUES FROM "{measurement}" WITH KEY = "{tag}" WHERE '
+    return variable(tag, query + (f"{where} AND {when}" if where else when), **ASCENDING | options)
 
 
 HIDDEN = {"hide": 2, "skipUrlSync": True}
+
+ARRAY_ALARMS = f"""{chosen("site", "bus")} AND ({chosen("array")} OR "array" = '')"""
+"""The array's own, and those of its bus."""
 
 SITE = tag_variable("site", "layout")
 
 RESOLUTION = [
     variable(
         name,
-        f'SELECT last("{name}") FROM "layout" '
-        'WHERE "above_ms" < ${__to} - ${__from} AND "up_to_ms" >= ${__to} - ${__from}',
+        f'SELECT last("{name}") FROM "layout" WHERE {chosen("site")} AND {AROUND} '
+        'AND "above_ms" < ${__to} - ${__from} AND "up_to_ms" >= ${__to} - ${__from}',
         **HIDDEN,
     )
     for name in ("arrays", "strings", "step")
@@ -60,6 +74,10 @@ def link(title: str, board: str, *parameters: str) -> Json:
         "includeVars": False,
         "keepTime": False,
     }
+
+
+def same_range(title: str, board: str, *parameters: str) -> Json:
+    return link(title, board, *parameters) | {"keepTime": True}
 
 
 def _alarm_annotations(where: str) -> Json:
@@ -100,6 +118,7 @@ def dashboard(
     links: Sequence[Json],
     rows: Sequence[tuple[int, Sequence[Json]]],
     alarms: str = "",
+    **settings: Any,
 ) -> Json:
     """`rows` are heights with panels that share the width. `alarms` picks those to annotate."""
     return {
@@ -111,8 +130,9 @@ def dashboard(
         "time": {"from": f"now-{since}", "to": "now"},
         "refresh": "1m",
         "graphTooltip": 1,
-        "links": [{**each, "keepTime": True} for each in links],
+        "links": list(links),
         "templating": {"list": list(variables)},
         "annotations": {"list": [_alarm_annotations(alarms)] if alarms else []},
         "panels": _lay_out(rows),
+        **settings,
     }

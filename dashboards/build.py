@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from dashboards import array, fault, plant
+from dashboards import array, fault, health, plant
 
 FOLDER = Path(__file__).parent / "json"
 
@@ -11,7 +11,7 @@ FOLDER = Path(__file__).parent / "json"
 def files() -> dict[Path, str]:
     return {
         FOLDER / f"{board['uid']}.json": json.dumps(board, indent=1, ensure_ascii=False) + "\n"
-        for board in (plant.DASHBOARD, array.DASHBOARD, fault.DASHBOARD)
+        for board in (plant.DASHBOARD, health.DASHBOARD, array.DASHBOARD, fault.DASHBOARD)
     }
 
 

@@ -7,24 +7,28 @@ from dashboards.board import (
     SITE,
     chosen,
     dashboard,
-    link,
+    same_range,
     tag_variable,
     variable,
 )
 from dashboards.panels import labels, path, series, table, timeline, waveform
 
-_ALARM = chosen("site") + ' AND "id" =~ /^${alarm:regex}$/'
+_THIS = chosen("site") + ' AND "id" =~ /^${alarm:regex}$/'
+_SINCE = "time >= ${__from}ms - 7d"
+"""A record of readings begins days before the onset, and the alarm's events go on after it."""
+_ALARM = f"{_THIS} AND {_SINCE}"
 _RECORD = f'FROM "record" WHERE {_ALARM} AND {chosen("array", "record")}'
 _SWITCHING = f'FROM "switch" WHERE {chosen("site", "bus")} AND $timeFilter'
 
 _EVENTS = table(
     "Diagnosis",
     "Every event of this alarm, with the methods that saw it and their evidence.",
-    f'SELECT "state", "kind", "methods", "evidence" FROM "alarm" WHERE {_ALARM}',
+    f'SELECT "state", "kind", "cause", "methods", "evidence" FROM "alarm" WHERE {_ALARM}',
     {
         "Time": {"unit": "time: YYYY-MM-DD HH:mm:ss.SSS", "custom.width": 200},
         "state": {"custom.width": 90},
         "kind": {"custom.width": 140},
+        "cause": {"custom.width": 130},
         "methods": {"custom.width": 240},
         "evidence": {"custom.inspect": True},
     },
@@ -110,12 +114,12 @@ DASHBOARD = dashboard(
             f'SELECT "id" FROM (SELECT "id", "revision" FROM "alarm" WHERE {chosen("site")} '
             "AND time >= ${__from}ms - 1d ORDER BY time DESC) ORDER BY time DESC",
         ),
-        tag_variable("array", "record", _ALARM),
+        tag_variable("array", "record", _THIS, _SINCE),
         # Waveforms before readings, and of a fault that came back, the latest first.
-        tag_variable("record", "record", f"{_ALARM} AND {chosen('array')}", **DESCENDING),
-        tag_variable("bus", "alarm", _ALARM, **HIDDEN),
+        tag_variable("record", "record", f"{_THIS} AND {chosen('array')}", _SINCE, **DESCENDING),
+        tag_variable("bus", "alarm", _THIS, _SINCE, **HIDDEN),
     ],
-    links=[link("Plant", "plant"), link("Array", "array", "${array:queryparam}")],
+    links=[same_range("Plant", "plant"), same_range("Array", "array", "${array:queryparam}")],
     rows=[
         (4, [alarm_table("Alarm", "Click the sentence to zoom in on its onset.", _ALARM)]),
         (11, _SAMPLES),

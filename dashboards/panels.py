@@ -115,21 +115,44 @@ def stepped(panel: Json) -> Json:
     return panel | _binned(500)
 
 
-def heat_map(title: str, description: str, target: Json, lowest: float, highest: float) -> Json:
-    """A row of coloured cells for each series, whose values are shares of 1."""
+def heat_map(
+    title: str,
+    description: str,
+    target: Json,
+    *,
+    rows: str,
+    lowest: float,
+    highest: float | None = None,
+    unit: str = "percentunit",
+    step: str = "$step",
+    columns: int = 180,
+) -> Json:
+    """A row of coloured cells for each series. `rows` says what a row is."""
+    limits = {"min": lowest} | ({} if highest is None else {"max": highest})
     options = {
         "calculate": False,
-        "rowsFrame": {"layout": "unknown", "value": "share"},
-        "color": {"mode": "scheme", "scheme": "Viridis", "min": lowest, "max": highest},
+        "rowsFrame": {"layout": "unknown", "value": "share" if unit == "percentunit" else "value"},
+        "color": {"mode": "scheme", "scheme": "Viridis", **limits},
         # By default cells of 0 or less are hidden, and those are the open and shorted strings.
         "filterValues": {"le": -1e9},
         "cellGap": 0,
-        "cellValues": {"unit": "percentunit", "decimals": 0},
-        "yAxis": {"axisLabel": "string", "reverse": True},
+        "cellValues": {"unit": unit, "decimals": 1},
+        "yAxis": {"axisLabel": rows, "reverse": True},
         "legend": {"show": True},
         "tooltip": {"mode": "single"},
     }
-    return _panel("heatmap", title, description, [target], options, {}) | _binned(180)
+    return _panel("heatmap", title, description, [target], options, {}) | _binned(columns, step)
+
+
+def bars(title: str, description: str, unit: str, target: Json, step: str) -> Json:
+    """Amounts in each step of time, stacked."""
+    look = {
+        "drawStyle": "bars",
+        "barAlignment": 1,
+        "fillOpacity": 80,
+        "stacking": {"mode": "normal"},
+    }
+    return graph(title, description, unit, target, step=step, custom=look, min=0)
 
 
 def table(
@@ -139,10 +162,11 @@ def table(
     columns: Mapping[str, Json],
     *,
     sort_by: str = "Time",
+    descending: bool = True,
     empty: str,
 ) -> Json:
     """`columns` gives the order of the query's columns, and field options for each."""
-    options = {"showHeader": True, "sortBy": [{"displayName": sort_by, "desc": True}]}
+    options = {"showHeader": True, "sortBy": [{"displayName": sort_by, "desc": descending}]}
     overrides = [_override("byName", name, field) for name, field in columns.items() if field]
     # The text for an empty table would otherwise fill each empty cell too.
     overrides.append(_override("byRegexp", ".*", {"noValue": "-"}))

@@ -1,7 +1,18 @@
 """The whole plant: is it well, what does that cost, and is the monitoring itself well?"""
 
-from dashboards.alarms import LEVELS, alarm_table, latest_events
-from dashboards.board import ARRAYS, RESOLUTION, SITE, Json, chosen, dashboard, link, tag_variable
+from dashboards.alarms import LEVELS, open_alarms, open_table
+from dashboards.board import (
+    ALL,
+    ARRAYS,
+    RESOLUTION,
+    SITE,
+    Json,
+    chosen,
+    dashboard,
+    link,
+    same_range,
+    tag_variable,
+)
 from dashboards.panels import figure, graph, over_time, stepped, table, timeline
 
 _HERE = chosen("site", "bus")
@@ -33,8 +44,7 @@ _FIGURES = [
         "Active faults",
         "Alarms that have not cleared, of any age. Shade is not counted.",
         "none",
-        f'SELECT count("state") FROM {latest_events(_HERE)} '
-        """WHERE "state" != 'cleared' AND "severity" != 'info'""",
+        f"""SELECT count("state") FROM {open_alarms(_HERE)} AND "severity" != 'info'""",
         noValue="0",
         color={"mode": "thresholds"},
         thresholds={
@@ -58,7 +68,7 @@ _FIGURES = [
         "Energy lost",
         "An estimate of what faults and shade cost within the range.",
         "kwatth",
-        'SELECT sum("lost") FROM (SELECT spread("lost_kwh") AS "lost" '
+        'SELECT sum("lost") FROM (SELECT max("lost_kwh") - min("lost_kwh") AS "lost" '
         f'FROM {ARRAYS} WHERE {_HERE} AND $timeFilter GROUP BY "array")',
     ),
     figure(
@@ -66,8 +76,8 @@ _FIGURES = [
         "It reports every few seconds. If this is old, so is everything else on this page.",
         "dateTimeFromNow",
         f"""SELECT last("reported_ms") FROM "health" WHERE {chosen("site")} """
-        """AND "program" = 'pipeline'""",
-        noValue="never",
+        """AND "program" = 'pipeline' AND time > now() - 2d""",
+        noValue="not for two days",
     ),
 ]
 
@@ -131,31 +141,13 @@ DASHBOARD = dashboard(
     since="24h",
     variables=[
         SITE,
-        tag_variable(
-            "bus",
-            "array",
-            chosen("site"),
-            multi=True,
-            includeAll=True,
-            allValue=".*",
-            current={"text": "All", "value": "$__all"},
-        ),
+        tag_variable("bus", "array", chosen("site"), **ALL),
         *RESOLUTION,
     ],
-    links=[link("Arrays", "array"), link("Faults", "fault")],
+    links=[link("Health", "health"), same_range("Arrays", "array"), same_range("Faults", "fault")],
     rows=[
         (4, _FIGURES),
-        (
-            7,
-            [
-                alarm_table(
-                    "Active alarms",
-                    "Whatever the range. Click a sentence for the evidence.",
-                    _HERE,
-                    only_active=True,
-                )
-            ],
-        ),
+        (7, [open_table("Active alarms", "The latest first.", _HERE, "onset")]),
         (9, [stepped(_STATES)]),
         (9, _POWER),
         (8, _HEALTH),

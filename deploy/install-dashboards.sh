@@ -66,7 +66,7 @@ PVWARDEN_INFLUX_URL=$url
 PVWARDEN_INFLUX_BUCKET=pvwarden
 PVWARDEN_INFLUX_TOKEN=$reading
 END
-for kind in datasources dashboards; do
+for kind in datasources dashboards alerting; do
     install -m 644 "$source/dashboards/provisioning/$kind"/* "/etc/grafana/provisioning/$kind"
 done
 install -d -m 755 /etc/grafana/pvwarden

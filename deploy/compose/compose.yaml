@@ -83,6 +83,7 @@ services:
     volumes:
       - ../../dashboards/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
       - ../../dashboards/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ../../dashboards/provisioning/alerting:/etc/grafana/provisioning/alerting:ro
       - ../../dashboards/json:/etc/grafana/pvwarden:ro
       - grafana:/var/lib/grafana
     cap_drop: [ALL]

@@ -3,11 +3,15 @@
 import json
 import re
 
+import yaml
+
 from dashboards import build
 from tests.sinks.outputs import query
 
 BOARDS = {path.stem: json.loads(path.read_text("utf-8")) for path in build.FOLDER.glob("*.json")}
-_STEPS_S = {"1s": 1, "10s": 10, "1m": 60, "1h": 3600}
+_ALERTING = build.FOLDER.parent / "provisioning" / "alerting" / "pvwarden.yaml"
+(RULE,) = yaml.safe_load(_ALERTING.read_text())["groups"][0]["rules"]
+_STEPS_S = {"1s": 1, "10s": 10, "1m": 60, "1h": 3600, "1d": 86400}
 
 
 def _naturally(text):
@@ -52,3 +56,28 @@ class View:
 
     def annotations(self):
         return [self.run(each["target"]["query"]) for each in self.board["annotations"]["list"]]
+
+
+def empty_parts(view):
+    """Each variable, annotation, query and column that gives no value."""
+    empty = [name for name, options in view.options.items() if not options]
+    empty += ["annotation" for rows in view.annotations() if not rows]
+    for panel in view.board["panels"]:
+        for target, rows in zip(panel["targets"], view.panel(panel["title"]), strict=True):
+            columns = {column for row in rows for column in row}
+            known = {column for row in rows for column in row if row[column] is not None}
+            empty += [f"{panel['title']}: {column}" for column in columns - known]
+            empty += [] if rows else [target["query"]]
+    return empty
+
+
+def unknown_columns(view):
+    """Those that a table's settings name and its query does not give."""
+    unknown = []
+    for panel in view.board["panels"]:
+        if panel["targets"][0]["resultFormat"] == "table":
+            settings = str([panel["options"], panel["fieldConfig"]])
+            named = re.findall(r"(?:'byName', 'options'|'displayName'): '([^']+)'", settings)
+            [rows] = view.panel(panel["title"])
+            unknown += [(panel["title"], name) for name in set(named) - {"Time", *rows[0]}]
+    return unknown

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from dashboards import build
-from tests.dashboards.grafana import BOARDS
+from tests.dashboards.grafana import BOARDS, RULE
 
 each_board = pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)
 
@@ -56,7 +56,7 @@ def test_variables_are_defined_before_they_are_used(board):
 @each_board
 def test_links_lead_to_dashboards_that_have_the_variables_they_set(board):
     links = re.findall(r'"/d/([\w-]+)\?([^"]*)"', json.dumps(board))
-    assert {target for target, _ in links} | {board["uid"]} == set(BOARDS)
+    assert "pvwarden-plant" in {target for target, _ in links} | {board["uid"]}
     for target, parameters in links:
         names = re.findall(r"var-(\w+)=|\{(\w+):queryparam", parameters)
         assert {"".join(name) for name in names} <= set(variables_of(BOARDS[target]))
@@ -67,3 +67,32 @@ def test_the_provisioned_data_source_is_the_one_that_dashboards_use():
     (source,) = yaml.safe_load(file.read_text())["datasources"]
     used = re.findall(r'"datasource": (\{.*?\})', json.dumps(BOARDS))
     assert set(used) == {json.dumps({"type": source["type"], "uid": source["uid"]})}
+    assert RULE["data"][0]["datasourceUid"] == source["uid"]
+
+
+def test_the_plant_dashboard_leads_to_all_others():
+    targets = re.findall(r'"/d/([\w-]+)\?', json.dumps(BOARDS["pvwarden-plant"]))
+    assert {*targets, "pvwarden-plant"} == set(BOARDS)
+
+
+@pytest.mark.parametrize("part", [*BOARDS.values(), RULE], ids=[*BOARDS, "alert"])
+def test_every_query_is_bounded_in_time_and_needs_no_recent_influxdb_3(part):
+    statements = [
+        json.loads(text) for text in re.findall(r'"query": (".*?[^\\]")', json.dumps(part))
+    ]
+    assert statements
+    for statement in statements:
+        # What follows the one FROM that names a measurement, up to the end of its own SELECT.
+        (own,) = re.findall(r'FROM "(?:[^()]|\([^()]*\))*', statement)
+        assert re.search(r"\$timeFilter|time >=? (\$\{__(from|to)\}ms|now\(\) -)", own), statement
+        assert "spread(" not in statement
+
+
+def test_both_ways_of_installing_grafana_get_all_that_is_provisioned():
+    deploy = build.FOLDER.parents[1] / "deploy"
+    kinds = {folder.name for folder in (build.FOLDER.parent / "provisioning").iterdir()}
+    mounted = re.findall(
+        r":/etc/grafana/provisioning/(\w+)", (deploy / "compose/compose.yaml").read_text()
+    )
+    (copied,) = re.findall(r"for kind in (.*);", (deploy / "install-dashboards.sh").read_text())
+    assert set(mounted) == set(copied.split()) == kinds

@@ -1,13 +1,12 @@
 """The dashboards' queries, against a real InfluxDB that the real pipeline has filled."""
 
-import re
 import time
 
 import pytest
 
 from pvwarden.flow.sinks.influx import InfluxSink
 from pvwarden_edge.simulator.scenario import BUILT_IN
-from tests.dashboards.grafana import View
+from tests.dashboards.grafana import View, empty_parts, unknown_columns
 from tests.programs import Subscriber, running
 from tests.servers import influx_server, mosquitto_server, wait_for
 from tests.sinks.outputs import NOON, opened, query
@@ -47,12 +46,14 @@ def server(tmp_path_factory):
 def run_live(folder, influx):
     site, scenario = folder / "site.toml", folder / "scenario.toml"
     device = f'[[devices]]\nname = "plant"\nkind = "simulator"\nscenario = "{scenario}"\n'
-    site.write_text((BUILT_IN / "sites" / "case-study.toml").read_text() + device)
+    price = '[price]\nper_kwh = 0.1\ncurrency = "EUR"\n'
+    site.write_text((BUILT_IN / "sites" / "case-study.toml").read_text() + device + price)
     scenario.write_text(SCENARIO)
 
     def is_filled():
         wanted = (
             "SELECT * FROM alarm WHERE methods =~ /fd_acb/",
+            "SELECT cost FROM open_alarm",
             "SELECT backlog_bytes FROM health",
         )
         return all(query(influx, statement) for statement in wanted)
@@ -73,19 +74,6 @@ def live(server, name, seconds=3600):
 def replay(server, name, seconds=120):
     """Wavelet figures need 32 readings, which is longer than the live run lasts."""
     return View(server, name, NOON + 60 - seconds, NOON + 60, site=SITE.name)
-
-
-def empty_parts(view):
-    """Each variable, annotation, query and column that gives no value."""
-    empty = [name for name, options in view.options.items() if not options]
-    empty += ["annotation" for rows in view.annotations() if not rows]
-    for panel in view.board["panels"]:
-        for target, rows in zip(panel["targets"], view.panel(panel["title"]), strict=True):
-            columns = {column for row in rows for column in row}
-            known = {column for row in rows for column in row if row[column] is not None}
-            empty += [f"{panel['title']}: {column}" for column in columns - known]
-            empty += [] if rows else [target["query"]]
-    return empty
 
 
 def value(view, title):
@@ -112,12 +100,7 @@ def test_an_alarms_link_opens_a_fault_dashboard_with_values_everywhere(server):
 
 def test_the_columns_that_a_panel_names_are_those_of_its_query(server):
     for view in (live(server, "plant"), live(server, "array"), live(server, "fault")):
-        for panel in view.board["panels"]:
-            if panel["targets"][0]["resultFormat"] == "table":
-                settings = str([panel["options"], panel["fieldConfig"]])
-                named = re.findall(r"'byName', 'options': '([^']+)'", settings)
-                [rows] = view.panel(panel["title"])
-                assert set(named) <= {"Time", *rows[0]}, panel["title"]
+        assert unknown_columns(view) == []
 
 
 def test_a_fault_that_came_back_is_active_once_with_its_new_onset_and_waveform(server):

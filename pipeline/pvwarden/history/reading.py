@@ -79,9 +79,15 @@ class History:
         values = [str(since or "")[:10], *([] if array is None else [array])]
         return (unpack_day(*row) for row in self._rows(query, *values, version=DAYS_VERSION))
 
+    def first_date(self) -> date | None:
+        return self._date("SELECT date FROM days ORDER BY date LIMIT 1")
+
     def last_date(self) -> date | None:
         """Of the daily figures. After a replay it lies far from today."""
-        rows = self._rows("SELECT date FROM days ORDER BY date DESC LIMIT 1", version=DAYS_VERSION)
+        return self._date("SELECT date FROM days ORDER BY date DESC LIMIT 1")
+
+    def _date(self, query: str) -> date | None:
+        rows = self._rows(query, version=DAYS_VERSION)
         return date.fromisoformat(rows[0][0]) if rows else None
 
     def _alarms(self, query: str, *values: object) -> list[AlarmEvent]:

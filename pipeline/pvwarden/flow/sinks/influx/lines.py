@@ -1,5 +1,6 @@
 """InfluxDB's line protocol. Every number is a float, so that no field ever changes its type."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from itertools import islice
@@ -39,6 +40,12 @@ def point(
     record = {"measurement": measurement, "tags": plain_tags, "fields": plain_fields}
     line = Point.from_dict({**record, "time": time_ns}).to_line_protocol()
     return f"{line}\n" if line else ""
+
+
+def numbers(start: str, fields: Mapping[str, float | None], time_ns: int) -> str:
+    """The same for names that need no escaping, and many times faster."""
+    known = [f"{name}={v:.9g}" for name, v in fields.items() if v is not None and math.isfinite(v)]
+    return f"{start} {','.join(known)} {time_ns}\n" if known else ""
 
 
 def _field(value: object) -> float | str:

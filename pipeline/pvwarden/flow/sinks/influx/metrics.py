@@ -12,8 +12,8 @@ from pvwarden.events import SEVERITIES, Kind, Metrics
 from pvwarden.flow.sinks.influx.lines import RowFormat, nanoseconds, point
 from pvwarden_edge.block import Floats
 
-FORMAT = 1
-"""Of all the measurements, as docs/influxdb.md describes them."""
+FORMAT = 2
+"""Of all the measurements, as docs/influxdb.md describes them. 2 only adds to 1."""
 
 _STEPS = {"1s": "", "1m": "_1m", "1h": "_1h"}
 """What each resolution adds to the names of its measurements."""

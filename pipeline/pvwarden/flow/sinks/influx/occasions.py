@@ -10,27 +10,45 @@ from pvwarden.health import Health
 from pvwarden.switch_events import SwitchEvent
 from pvwarden_edge.block import Block, Floats
 from pvwarden_edge.channels import string_currents
+from pvwarden_edge.settings.price import Price
 
 
 def alarm_line(alarm: AlarmEvent) -> str:
-    tags = {"site": alarm.site, "bus": alarm.bus, "array": alarm.array, "id": alarm.id}
-    fields = {
+    fields = _alarm_fields(alarm) | {
+        "methods": " ".join(alarm.methods),
+        "evidence": json.dumps(alarm.evidence),
+        "revision": alarm.revision,
+    }
+    # Two events of an alarm may share a time, and the later must not overwrite the earlier.
+    return point("alarm", _alarm_tags(alarm), fields, nanoseconds(alarm.time) + alarm.revision)
+
+
+def standing_line(alarm: AlarmEvent, price: Price | None, time_ns: int) -> str:
+    fields = _alarm_fields(alarm)
+    if price and (kwh := alarm.evidence.get("lost_kwh")) is not None:
+        fields["cost"] = kwh * price.of(alarm.array)
+    return point("open_alarm", _alarm_tags(alarm), fields, time_ns)
+
+
+def _alarm_tags(alarm: AlarmEvent) -> dict[str, str | None]:
+    return {"site": alarm.site, "bus": alarm.bus, "array": alarm.array, "id": alarm.id}
+
+
+def _alarm_fields(alarm: AlarmEvent) -> dict[str, object]:
+    return {
         "state": alarm.state,
         "kind": alarm.kind.value,
+        "cause": alarm.cause,
+        "incident": alarm.incident or alarm.id,
         "severity": alarm.kind.severity,
         "strings": " ".join(map(str, alarm.strings)),
-        "methods": " ".join(alarm.methods),
         "summary": alarm.summary,
-        "evidence": json.dumps(alarm.evidence),
         "onset_ms": round(alarm.onset * 1000, 3),
-        "revision": alarm.revision,
         "acknowledged": alarm.acknowledged,
         "shelved_until_ms": (alarm.shelved_until or 0) * 1000,
         "lost_w": alarm.evidence.get("lost_w"),
         "lost_kwh": alarm.evidence.get("lost_kwh"),
     }
-    # Two events of an alarm may share a time, and the later must not overwrite the earlier.
-    return point("alarm", tags, fields, nanoseconds(alarm.time) + alarm.revision)
 
 
 def record_lines(record: FaultRecord) -> str:
