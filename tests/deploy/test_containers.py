@@ -65,7 +65,7 @@ def test_the_compose_file_follows_the_specification(tmp_path):
 def test_setup_writes_every_file_that_the_services_mount(compose):
     volumes = [volume for service in SERVICES.values() for volume in service["volumes"]]
     paths = [compose / volume.partition(":")[0] for volume in volumes if volume.startswith(".")]
-    assert len(paths) == 6
+    assert len(paths) == 7
     for path in paths:
         # The broker's folder is read by root; the other services run as users of their own.
         assert path.stat().st_mode & 0o004 or path.name == "broker"

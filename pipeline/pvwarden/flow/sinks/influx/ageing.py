@@ -53,13 +53,14 @@ class WeeklyAgeing:
 
     def _lines(self, since: date, time_ns: int) -> Iterator[str]:
         """Strings are compared within their array, so one array's are in memory at a time."""
-        from pvwarden.ageing import ageing
+        from pvwarden.ageing import Ageing, Unit, ageing
 
         groups = defaultdict(list)
         for spec in self._site.specs.values():
             groups[spec.group].append(spec.name)
         for arrays in groups.values():
-            rates, without_strings = {}, []
+            rates: dict[Unit, Ageing] = {}
+            without_strings: list[DailyFigures] = []
             for array in arrays:
                 days = self._history.daily(since, array=array)
                 rates |= {unit: rate for unit, rate in ageing(days).items() if unit[1]}
