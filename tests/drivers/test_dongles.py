@@ -29,6 +29,14 @@ def test_a_dongle_that_ignores_the_first_second_is_read_without_a_profile(timeou
     assert dongle.connects == 1
 
 
+def test_a_request_that_a_dongle_drops_is_repeated_on_the_same_connection():
+    dongle = Inverter(HOLDING, {0: 400, 9: 8}, least_pause_s=0.2)
+    device = {"channels": {"a1.v": 0, "a1.i": 9}, "timeout_s": 0.5, "interval_s": 3600}
+    with serving(dongle) as link, reading(meter(link, **device)) as run:
+        assert run.first() == {"v": 400, "i": 8}
+    assert dongle.connects == 1
+
+
 def test_a_dongle_that_drops_a_new_idle_connection_is_asked_at_once():
     dongle = Inverter(HOLDING, {0: 400}, idle_s=0.2)
     with serving(dongle) as link, reading(meter(link, connect_wait_s=0.4)) as run:

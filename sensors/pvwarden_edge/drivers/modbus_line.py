@@ -57,7 +57,8 @@ class Line:
         self._turn = threading.Lock()
         self._load = 0.0
         self._connected_at: float | None = None
-        self._has_answered = False
+        self._answering: set[int] = set()
+        """The units that have answered on this connection."""
         self._free_at = -math.inf
         # Only Modbus TCP numbers its requests. Elsewhere a late answer passes for the next one's.
         self._numbered = not (
@@ -119,7 +120,7 @@ class Line:
             return self._ask_until_heard(request, self._first.connect_wait_s)
         except LostError:
             # Some close a new connection that stays idle, so these must be asked at once.
-            wait = self._first.connect_wait_s if self._has_answered else 0.0
+            wait = self._first.connect_wait_s if self._answering else 0.0
             self._disconnect()
             return self._ask_until_heard(request, wait)
 
@@ -127,8 +128,10 @@ class Line:
         if self._connected_at is None:
             if not self._link.connect():
                 raise UnreachableError(self._cannot_connect())
-            self._connected_at, self._has_answered = time.monotonic(), False
+            self._connected_at, self._answering = time.monotonic(), set()
             self._free_at = self._connected_at + wait
+        unit = request[0]
+        second_chance = unit in self._answering
         while True:
             time.sleep(max(0, self._free_at - time.monotonic()))
             early = time.monotonic() - self._connected_at < DEAF_S
@@ -138,12 +141,13 @@ class Line:
                 raise
             except NoAnswerError:
                 # Connecting again would only begin the dongle's deaf time anew.
-                if self._numbered and early and not self._has_answered:
+                if self._numbered and (second_chance or (early and not self._answering)):
+                    second_chance = False
                     continue
                 raise
             finally:
                 self._free_at = time.monotonic() + self._first.pause_s
-            self._has_answered = True
+            self._answering.add(unit)
             return reply
 
     def _disconnect(self) -> None:
