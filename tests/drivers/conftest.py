@@ -7,6 +7,7 @@ from pvwarden_edge.drivers import hardware, iio
 def quick_retries(monkeypatch):
     monkeypatch.setattr(hardware, "FIRST_RETRY_S", 0.05)
     monkeypatch.setattr(hardware, "LAST_RETRY_S", 0.2)
+    monkeypatch.setattr(hardware, "POLL_S", 0.02)
 
 
 @pytest.fixture

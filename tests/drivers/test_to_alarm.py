@@ -1,7 +1,5 @@
-"""What the walk-through's inverter reports, read from a Modbus server and then diagnosed."""
+"""What an inverter reports, read from a Modbus server and then diagnosed."""
 
-import re
-import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +7,14 @@ import pytest
 
 from pvwarden.analysis import Analysis
 from pvwarden_edge.site import Site
-from tests.drivers.bench import MANUAL, reading
+from tests.drivers.bench import document, example, reading
 from tests.drivers.modbus_server import Unit, sunspec_map, sunspec_model, tcp_server
 
-PAGE = MANUAL.with_name("raspberry-pi.md").read_text()
-SITE, EDIT = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL))
+SITE = document(example("inverter"), strings=1)
+OPEN = {
+    "a2.v": {"input": "160.2.DCV", "gain": 0.001},
+    "a2.i": {"input": "160.2.DCA", "gain": 0.001},
+}
 TRACKING = {"DCV": 3720, "DCA": 800, "DCSt": 4}
 
 
@@ -37,14 +38,15 @@ def alarms(*batches):
     return [(alarm.array, alarm.kind, alarm.state) for alarm in analysis.alarms()]
 
 
-def test_the_walk_throughs_edit_raises_an_open_circuit_within_seconds_and_undoing_it_clears_it():
-    edited = held(0, 60), held(80, 15, edit=EDIT)
+def test_an_input_that_goes_dead_is_an_open_circuit_within_seconds_and_clears_when_it_is_back():
+    edited = held(0, 60), held(80, 15, edit=OPEN)
     assert alarms(*edited) == [("a2", "open_circuit", "raised")]
     assert alarms(*edited, held(115, 330)) == [("a2", "open_circuit", "cleared")]
 
 
-@pytest.mark.parametrize("centiamperes", [0, 400])
-def test_a_loss_of_current_is_no_fault_while_its_tracker_reports_state_5(centiamperes):
+@pytest.mark.parametrize(("centiamperes", "seconds"), [(0, 1900), (400, 700)])
+def test_a_loss_of_current_is_no_fault_while_its_tracker_reports_state_5(centiamperes, seconds):
+    """An input that stops but keeps its voltage is given half an hour to restart."""
     healthy, reduced = held(0, 60), TRACKING | {"DCA": centiamperes}
-    assert [array for array, _, _ in alarms(healthy, held(60, 700, reduced))] == ["a2"]
-    assert alarms(healthy, held(60, 700, reduced | {"DCSt": 5})) == []
+    assert [array for array, _, _ in alarms(healthy, held(60, seconds, reduced))] == ["a2"]
+    assert alarms(healthy, held(60, seconds, reduced | {"DCSt": 5})) == []

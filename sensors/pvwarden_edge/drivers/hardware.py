@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 FIRST_RETRY_S = 1.0
 LAST_RETRY_S = 30.0
+POLL_S = 0.2
+"""How soon a stop is noticed."""
 
 _LARGEST = 1e9
 """No plant has this many volts, amperes or watts: it is a device's way to say "no value"."""
@@ -63,7 +65,7 @@ class HardwareDriver:
     def _next_blocks(self) -> Iterator[Block | None]:
         deadline = min(merge.deadline for merge in self._merges)
         try:
-            wait = min(0.2, max(0, deadline - time.monotonic()))
+            wait = min(POLL_S, max(0, deadline - time.monotonic()))
             device, scan, now = self._scans.get(timeout=wait)
         except queue.Empty:
             device, scan, now = "", None, time.monotonic()
