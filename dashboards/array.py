@@ -7,6 +7,7 @@ from dashboards.board import (
     HIDDEN,
     RESOLUTION,
     SITE,
+    STRING_STEP,
     STRINGS,
     Json,
     chosen,
@@ -32,6 +33,7 @@ _STRINGS = heat_map(
     "Each string's current over its peers'. A dark row is a weak string. Needs string currents.",
     over_time({"share": 'mean("share")'}, STRINGS, _HERE, by="string"),
     rows="string",
+    step="$string_step",
     lowest=0.5,
     highest=1.1,
 )
@@ -48,6 +50,7 @@ _BY_STRING = [
         f"Needs a {name} sensor on each string.",
         unit,
         over_time({name: f'mean("{field}")'}, STRINGS, _HERE, by="string"),
+        step="$string_step",
     )
     for name, field, unit in (("current", "i", "amp"), ("voltage", "v", "volt"))
 ]
@@ -116,6 +119,7 @@ DASHBOARD = dashboard(
         tag_variable("array", "array", chosen("site")),
         tag_variable("bus", "array", _HERE, **HIDDEN),
         *RESOLUTION,
+        STRING_STEP,
     ],
     links=[same_range("Plant", "plant"), link("Health", "health", "${array:queryparam}")],
     alarms=ARRAY_ALARMS,

@@ -57,6 +57,15 @@ RESOLUTION = [
 ]
 """The measurements that suit the range (by second, minute or hour), and their step."""
 
+STRING_STEP = variable(
+    "string_step",
+    'SELECT "step" FROM (SELECT max("above_ms"), "step" FROM "layout" '
+    f"""WHERE {chosen("site")} AND {AROUND} AND "strings" = '${{strings:raw}}')""",
+    **HIDDEN,
+)
+"""A large site may store its strings less finely. Their step is that of the coarsest resolution
+that names their measurement."""
+
 ARRAYS = '"${arrays:raw}"'
 STRINGS = '"${strings:raw}"'
 

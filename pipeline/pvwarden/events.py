@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Literal
@@ -177,42 +176,21 @@ class ArrayState:
 
 
 @dataclass(frozen=True, slots=True)
-class Metrics:
-    """An array's figures for InfluxDB, at most one row a second. NaN is a missing value."""
-
-    array: str
-    time: Floats
-    fields: dict[str, Floats]
-    """A value per row, of those that apply: v, i, power, irradiance, module_temp, dv_peak,
-    di_peak, vfr, vfr_limit, cfr, cfr_limit, alpha, alpha_limit, beta, beta_open_limit,
-    beta_shade_limit, alpha_energy, alpha_deviation, beta_energy, beta_deviation, fault_state,
-    lost_w, lost_kwh."""
-    strings: dict[str, Floats] = field(default_factory=dict)
-    """Rows by strings, of those that are measured: v, i, share."""
-
-
-@dataclass(frozen=True, slots=True)
 class MetricsTable:
-    """The Metrics of all arrays of a section, which are always the same, in the same order."""
+    """A section's figures for InfluxDB, at most one row a second. NaN is a missing value.
+
+    Its arrays are always the same, in the same order.
+    """
 
     arrays: tuple[str, ...]
     time: Floats
     """[row, array]. NaN where an array has no reading in a row."""
     fields: dict[str, Floats]
-    """[row, array]."""
+    """[row, array], under the names that docs/influxdb.md lists."""
     strings: dict[str, Floats]
-    """[row, string], with each array's strings side by side."""
+    """[row, string], of v, i and share, with each array's strings side by side."""
     first_strings: NDArray[np.intp]
     """Where each array's strings begin, and at last where they end."""
-
-    def by_array(self) -> Iterator[Metrics]:
-        fresh = self.time == self.time
-        for array in np.flatnonzero(fresh.any(axis=0)).tolist():
-            rows, own = fresh[:, array], slice(*self.first_strings[array : array + 2])
-            fields = {name: table[rows, array] for name, table in self.fields.items()}
-            strings = {name: table[rows, own] for name, table in self.strings.items()}
-            strings = {name: table for name, table in strings.items() if not np.isnan(table).all()}
-            yield Metrics(self.arrays[array], self.time[rows, array], fields, strings)
 
 
 @dataclass(frozen=True, slots=True)

@@ -50,7 +50,7 @@ class View:
     def panel(self, title):
         """The rows of each of the panel's queries."""
         (panel,) = (panel for panel in self.board["panels"] if panel["title"] == title)
-        step = panel.get("interval", "1s").replace("$step", self.values.get("step", ""))
+        step = re.sub(r"\$(\w+)", lambda match: self.values[match[1]], panel.get("interval", "1s"))
         interval_s = max(_STEPS_S[step], int(self.seconds / panel.get("maxDataPoints", 1000)))
         return [self.run(target["query"], interval_s) for target in panel["targets"]]
 

@@ -9,7 +9,7 @@ from pvwarden_edge.simulator.scenario import BUILT_IN
 from tests.dashboards.grafana import View, empty_parts, unknown_columns
 from tests.programs import Subscriber, running
 from tests.servers import influx_server, mosquitto_server, wait_for
-from tests.sinks.outputs import NOON, opened, query
+from tests.sinks.outputs import NOON, metrics, opened, query, site_of
 from tests.sinks.replayed import AGAIN_S, SITE, alarms_in, short_that_comes_back
 
 SCENARIO = """
@@ -86,6 +86,7 @@ def value(view, title):
 def test_every_query_has_values_at_every_resolution(server, site, name, measurement, seconds):
     view = site(server, name, seconds)
     assert view.values["arrays"] == measurement
+    assert view.values.get("string_step", view.values["step"]) == view.values["step"]
     assert empty_parts(view) == []
 
 
@@ -116,9 +117,26 @@ def test_a_fault_that_came_back_is_active_once_with_its_new_onset_and_waveform(s
 
 def test_the_figures_are_those_of_the_chosen_site(server):
     plant, array = replay(server, "plant"), replay(server, "array")
-    assert plant.options["site"] == [LIVE, SITE.name]
+    assert plant.options["site"][:2] == [LIVE, SITE.name]
     string_w = value(plant, "Power") / 17
     assert string_w == pytest.approx(2100, rel=0.05)
     assert value(plant, "Power being lost") == pytest.approx(string_w, rel=0.1)
     [rows] = array.panel("Strings against their peers")
     assert {row["string"] for row in rows if (row["share"] or 1) < 0.5} == {"2"}
+
+
+@pytest.mark.parametrize(
+    ("finest", "measurement", "step"), [("minute", "string_1m", "1m"), ("hour", "string_1h", "1h")]
+)
+def test_strings_that_are_stored_less_finely_are_shown_in_a_short_range(
+    server, tmp_path, monkeypatch, finest, measurement, step
+):
+    monkeypatch.setenv("PVWARDEN_INFLUX_STRINGS", finest)
+    with opened(InfluxSink(site_of(name=f"zone-{finest}"), server.url, tmp_path)) as sink:
+        sink.write_batch([metrics(v=[300] * 90, strings={"share": [[1, 0.5]] * 90})])
+    view = View(server, "array", NOON, NOON + 600, site=f"zone-{finest}")
+    assert (view.values["strings"], view.values["string_step"]) == (measurement, step)
+    assert (view.values["arrays"], view.values["step"]) == ("array", "1s")
+    [rows] = view.panel("Strings against their peers")
+    assert {(r["string"], r["share"]) for r in rows if r["share"]} == {("1", 1), ("2", 0.5)}
+    assert not query(server, f"SELECT * FROM string WHERE site = 'zone-{finest}'")

@@ -309,7 +309,7 @@ def test_state_metrics_and_record_tell_the_same_story():
     (alarm,) = state.alarms
     assert (state.state, state.string_shares[2]) == ("open_circuit", 0)
     assert state.lost_kwh == pytest.approx(1.4, rel=0.02) == alarm.evidence["lost_kwh"]
-    fields = next(metrics.by_array()).fields
+    fields = {name: table[:, 0] for name, table in metrics.fields.items()}
     assert (fields["fault_state"] == Kind.OPEN_CIRCUIT.code * (time >= alarm.time)).all()
     assert fields["lost_kwh"][-1] == pytest.approx(state.lost_kwh, abs=1e-4)
     assert fields["cfr"][-1] < fields["cfr_limit"][-1] < fields["cfr"][0]

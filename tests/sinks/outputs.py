@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from pvwarden.events import AlarmEvent, ArrayState, DailyFigures, Kind, Metrics, StringDay
+from pvwarden.events import AlarmEvent, ArrayState, DailyFigures, Kind, MetricsTable, StringDay
 from pvwarden_edge.site import Site
 
 NOON = 1_780_315_200.0
@@ -75,7 +75,10 @@ def metrics(start=NOON, array="a1", strings=None, **fields):
     fields = {name: np.array(values) for name, values in fields.items()}
     strings = {name: np.array(values) for name, values in (strings or {}).items()}
     rows = len(next(iter({**fields, **strings}.values())))
-    return Metrics(array, start + np.arange(rows, dtype=float), fields, strings)
+    time = start + np.arange(rows, dtype=float)[:, None]
+    width = max((values.shape[1] for values in strings.values()), default=0)
+    fields = {name: values[:, None] for name, values in fields.items()}
+    return MetricsTable((array,), time, fields, strings, np.array([0, width]))
 
 
 def open_partition(sink, snapshot=None):

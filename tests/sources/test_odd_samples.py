@@ -82,6 +82,8 @@ def test_senseless_samples_neither_stop_the_flow_nor_spoil_another_array(tmp_pat
     blamed = {output.array for output in outputs if isinstance(output, AlarmEvent)}
     assert not blamed & {"a2", "a3"}
     tables = (each for each in outputs if isinstance(each, MetricsTable))
-    judged = [len(each.time) for t in tables for each in t.by_array() if each.array == "a2"]
+    judged = [
+        np.isfinite(t.time[:, t.arrays.index("a2")]).sum() for t in tables if "a2" in t.arrays
+    ]
     assert sum(judged) == SECONDS
     assert not (tmp_path / "queue" / "rejected.lp").exists()

@@ -269,6 +269,7 @@ def test_a_count_of_dropped_points_at_the_end_of_a_long_reply_spares_the_search(
         ("http://pv:secret@127.0.0.1", {}, "PVWARDEN_INFLUX_PASSWORD"),
         ("http://127.0.0.1", {"TOKEN": "secret\nsecret"}, "one line"),
         ("http://127.0.0.1", {"QUEUE_MB": "lots"}, "whole number"),
+        ("http://127.0.0.1", {"STRINGS": "1m"}, "one of second, minute, hour, day"),
         ("https://127.0.0.1", {"CA": "missing.pem"}, "cannot load missing.pem"),
     ],
 )

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from itertools import islice
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
@@ -11,13 +11,13 @@ from influxdb_client.client.write.point import Point
 
 from pvwarden_edge.block import Floats
 
-Series = tuple[str, Sequence[str]]
-"""A measurement with its tags, as a line begins, and the names of its fields."""
-
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _MAX_TEXT = 16_000
 """Characters. InfluxDB takes 64 KiB in a field."""
 
+_BITS = 1 << np.arange(63, dtype=np.int64)
+
+_SAMPLE = "%.7g"
 _FORMATS = {"lost_kwh": "%.12g"}
 """A running total needs more digits than a sample, whose float32 holds seven."""
 
@@ -56,31 +56,22 @@ def _text(text: str) -> str:
     return _CONTROL.sub(" ", text[:_MAX_TEXT])
 
 
-class RowFormat:
-    """Writes a row of numbers as a line per series, many times faster than `point` would.
+def table_lines(starts: Sequence[str], names: Sequence[str], values: Floats, time: Floats) -> str:
+    """A line for each row of `values` that has a number, with no work in Python for each value.
 
-    A row holds the fields of each series in turn. Names must need no escaping, which is so for
-    those of a site file.
+    A start is a measurement with its tags, with any % doubled. Names must need no escaping.
     """
+    present = np.isfinite(values)
+    masks = (present @ _BITS[: len(names)]).tolist()
+    formats = {mask: _format(tuple(names), mask) for mask in set(masks) if mask}
+    template = "".join([s + formats[m] for s, m in zip(starts, masks, strict=True) if m])
+    cells = np.concatenate((values, np.rint(time * 1e6)[:, None]), axis=1)
+    wanted = np.concatenate((present, present.any(axis=1, keepdims=True)), axis=1)
+    return template % tuple(cells[wanted].tolist())
 
-    def __init__(self, series: Sequence[Series]) -> None:
-        self._series = series
-        self._present = b""
-        self._template = ""
 
-    def __call__(self, row: Floats, time_ns: int) -> str:
-        present = np.isfinite(row)
-        if present.tobytes() != self._present:
-            self._present = present.tobytes()
-            self._template = self._make_template(present.tolist())
-        return (self._template % tuple(row[present].tolist())).replace("\n", f" {time_ns}\n")
-
-    def _make_template(self, present: list[bool]) -> str:
-        flags = iter(present)
-        lines = []
-        for start, names in self._series:
-            kept = zip(names, islice(flags, len(names)), strict=True)
-            fields = [f"{name}={_FORMATS.get(name, '%.7g')}" for name, there in kept if there]
-            if fields:
-                lines.append(f"{start} {','.join(fields)}\n")
-        return "".join(lines)
+@lru_cache(maxsize=4096)
+def _format(names: tuple[str, ...], mask: int) -> str:
+    """The end of a line with the fields whose bits are set. It takes the time in microseconds."""
+    kept = [name for n, name in enumerate(names) if mask >> n & 1]
+    return f" {','.join(f'{name}={_FORMATS.get(name, _SAMPLE)}' for name in kept)} %d000\n"

@@ -1,33 +1,24 @@
-"""An array's per-second figures as lines, and their summaries by minute and by hour.
+"""A section's per-second figures as lines, and their summaries by minute and by hour.
 
 The summaries keep dashboards quick over any range. They are made here because no way of
 downsampling is common to InfluxDB 1, 2 and 3, and none of theirs sees a backlog that comes late.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pvwarden.events import SEVERITIES, Kind, Metrics
-from pvwarden.flow.sinks.influx.lines import RowFormat, nanoseconds, point
-from pvwarden_edge.block import Floats
+from pvwarden.events import SEVERITIES, Kind, MetricsTable
+from pvwarden.flow.sinks.influx.layout import ALL_STEPS, SUFFIXES, Steps
+from pvwarden.flow.sinks.influx.lines import table_lines
+from pvwarden.flow.sinks.influx.summaries import Summary
+from pvwarden_edge.block import Flags, Floats
+from pvwarden_edge.site import Site
 
-FORMAT = 2
-"""Of all the measurements, as docs/influxdb.md describes them. 2 only adds to 1."""
-
-_STEPS = {"1s": "", "1m": "_1m", "1h": "_1h"}
-"""What each resolution adds to the names of its measurements."""
-
-_HOUR_MS = 3_600_000
-_RANGES_MS = {
-    "1s": (0, 3 * _HOUR_MS),
-    "1m": (3 * _HOUR_MS, 168 * _HOUR_MS),
-    "1h": (168 * _HOUR_MS, 1e15),
-}
-"""Which resolution suits a range of time: about 10,000 points a series at most, up to a year."""
-
-_PEAKS = ("_peak", "_energy", "_deviation", "lost_kwh", "alarm_level")
-"""Fields that end like this are summarised by their largest value, and others by their mean."""
+_MOST_LINES = 20_000
+"""Made at once, which bounds the memory that a long table takes."""
 
 
 def alarm_level(kind: Kind) -> int:
@@ -35,128 +26,117 @@ def alarm_level(kind: Kind) -> int:
     return 100 * (SEVERITIES.index(kind.severity) + 1) + kind.code
 
 
-_LEVELS = {0: 0, **{kind.code: alarm_level(kind) for kind in Kind}}
+_LEVELS = np.array([0, *map(alarm_level, Kind)], np.float64)
+"""By `fault_state`."""
 
 
-def layout_lines(site: str, time: float) -> str:
-    """The format's version, and the table in which dashboards look up their resolution."""
-    return "".join(
-        point(
-            "layout",
-            {"site": site, "resolution": step},
-            {
-                "format": FORMAT,
-                "step": step,
-                "arrays": f"array{_STEPS[step]}",
-                "strings": f"string{_STEPS[step]}",
-                "above_ms": above,
-                "up_to_ms": up_to,
-            },
-            nanoseconds(time),
-        )
-        for step, (above, up_to) in _RANGES_MS.items()
-    )
+class _Measurement:
+    """The series of a section's arrays, or those of its strings."""
 
+    def __init__(self, name: str, tags: list[str], array_of: NDArray[np.intp], steps: Steps):
+        self._array_of = array_of
+        self._starts = {step: [f"{name}{SUFFIXES[step]},{own}" for own in tags] for step in steps}
+        self._names: list[str] = []
+        self._minute, self._hour = Summary(len(tags)), Summary(len(tags))
 
-@dataclass
-class _Summary:
-    """Stamped with its first row's time, so the part after a restart overwrites no other."""
-
-    time: float
-    total: Floats
-    count: Floats
-    largest: Floats
-
-    @classmethod
-    def empty(cls, time: float, width: int) -> "_Summary":
-        return cls(time, np.zeros(width), np.zeros(width), np.full(width, np.nan))
-
-    def add(self, row: Floats) -> None:
-        present = np.isfinite(row)
-        np.add(self.total, row, out=self.total, where=present)
-        self.count += present
-        np.fmax(self.largest, row, out=self.largest, where=present)
-
-    def absorb(self, other: "_Summary") -> None:
-        self.total += other.total
-        self.count += other.count
-        np.fmax(self.largest, other.largest, out=self.largest)
-
-
-class ArrayLines:
-    """Turns one array's Metrics, given in time order, into lines."""
-
-    def __init__(self, site: str, bus: str, array: str) -> None:
-        self._array_tags = f"array={array},bus={bus},site={site}"
-        self._string_tags = f"array={array},site={site}"
-        self._minute: _Summary | None = None
-        self._hour: _Summary | None = None
-        self._lay_out([], [], 0)
-
-    def encode(self, metrics: Metrics) -> str:
-        fields = dict(metrics.fields)
-        if "fault_state" in fields:
-            codes = fields["fault_state"].tolist()
-            fields["alarm_level"] = np.array([_LEVELS.get(code, np.nan) for code in codes])
-        lines = [self._make_room(fields, metrics.strings)]
-        for time, row in zip(metrics.time.tolist(), self._rows(metrics, fields), strict=True):
-            if self._minute and time // 60 != self._minute.time // 60:
-                lines.append(self.summarise())
-            self._minute = self._minute or _Summary.empty(time, len(row))
-            self._minute.add(row)
-            lines.append(self._formats["1s"](row, nanoseconds(time)))
-        return "".join(lines)
-
-    def summarise(self) -> str:
-        """End the minute, and write the hour anew as far as it has got."""
-        minute, self._minute = self._minute, None
-        if not minute:
+    def add(self, tables: dict[str, Floats], time: Floats, rows: slice) -> str:
+        """Rows within one minute. `tables` are [row, series], and `time` is [row, array]."""
+        if not tables:
             return ""
-        if not self._hour or minute.time // 3600 != self._hour.time // 3600:
-            self._hour = _Summary.empty(minute.time, len(minute.total))
-        self._hour.absorb(minute)
-        return self._summary_lines("1m", minute) + self._summary_lines("1h", self._hour)
-
-    def _summary_lines(self, step: str, summary: _Summary) -> str:
-        row = summary.largest.copy()
-        np.divide(summary.total, summary.count, out=row, where=self._averaged & (summary.count > 0))
-        if "fault_state" in self._names:
-            row[self._names.index("fault_state")] = row[self._names.index("alarm_level")] % 100
-        return self._formats[step](row, nanoseconds(summary.time))
-
-    def _rows(self, metrics: Metrics, fields: dict[str, Floats]) -> Floats:
-        """A row per time: the array's fields, then those of each string."""
-        rows = np.full((len(metrics.time), len(self._averaged)), np.nan)
-        first = len(self._names)
+        if new := sorted(tables.keys() - self._names):
+            self._names += new
+            self._minute.add_fields(new)
+            self._hour.add_fields(new)
+        time = time[rows, self._array_of]
+        values = np.full((*time.shape, len(self._names)), np.nan)
         for column, name in enumerate(self._names):
-            if name in fields:
-                rows[:, column] = fields[name]
-        for name, values in metrics.strings.items():
-            columns = rows[:, first + self._string_names.index(name) :: len(self._string_names)]
-            columns[:, : values.shape[1]] = values
-        return rows
-
-    def _make_room(self, fields: dict[str, Floats], strings: dict[str, Floats]) -> str:
-        """Widen the rows if a field is new, which ends the summaries in progress."""
-        names = sorted({*self._names, *fields})
-        string_names = sorted({*self._string_names, *strings})
-        count = max([self._strings, *(values.shape[1] for values in strings.values())])
-        if (names, string_names, count) == (self._names, self._string_names, self._strings):
+            if name in tables:
+                values[..., column] = tables[name][rows]
+        values[np.isinf(values) | np.isnan(time)[..., None]] = np.nan
+        self._minute.add(values)
+        if "1s" not in self._starts:
             return ""
-        lines = self.summarise()
-        self._lay_out(names, string_names, count)
+        values = values.reshape(time.size, len(self._names))
+        return table_lines(self._starts["1s"] * len(time), self._names, values, time.ravel())
+
+    def end_minute(self, arrays: Flags, minute_time: Floats, hour_time: Floats) -> str:
+        """Where minutes are stored, the hour is written anew as far as it has got."""
+        series, lines = arrays[self._array_of], ""
+        self._hour.absorb(self._minute, series)
+        if "1m" in self._starts:
+            lines += self._lines("1m", self._minute, series, minute_time)
+            lines += self._lines("1h", self._hour, series, hour_time)
+        self._minute.reset(series)
         return lines
 
-    def _lay_out(self, names: list[str], string_names: list[str], strings: int) -> None:
-        self._names, self._string_names, self._strings = names, string_names, strings
-        columns = names + string_names * strings
-        self._averaged = np.array([not name.endswith(_PEAKS) for name in columns], bool)
-        self._formats = {step: self._format(suffix) for step, suffix in _STEPS.items()}
-        self._minute = self._hour = None
+    def end_hour(self, arrays: Flags, hour_time: Floats) -> str:
+        series = arrays[self._array_of]
+        lines = "" if "1m" in self._starts else self._lines("1h", self._hour, series, hour_time)
+        self._hour.reset(series)
+        return lines
 
-    def _format(self, suffix: str) -> RowFormat:
-        strings = [
-            (f"string{suffix},{self._string_tags},string={number}", self._string_names)
-            for number in range(1, self._strings + 1)
-        ]
-        return RowFormat([(f"array{suffix},{self._array_tags}", self._names), *strings])
+    def _lines(self, step: str, summary: Summary, series: Flags, time: Floats) -> str:
+        names, values = self._names, summary.values(series)
+        if "fault_state" in names:
+            values[:, names.index("fault_state")] = values[:, names.index("alarm_level")] % 100
+        starts = [self._starts[step][n] for n in np.flatnonzero(series).tolist()]
+        return table_lines(starts, names, values, time[self._array_of[series]])
+
+
+class SectionLines:
+    """Turns one section's tables, given in time order, into lines.
+
+    Each array's minutes and hours end by its own times. A summary is stamped with the time of its
+    first row, so the part after a restart overwrites no other.
+    """
+
+    def __init__(self, site: Site, first: MetricsTable, string_steps: Steps) -> None:
+        arrays, counts = np.arange(len(first.arrays)), np.diff(first.first_strings)
+        tags = [f"array={a},bus={site.specs[a].bus},site={site.name}" for a in first.arrays]
+        self._measurements = [_Measurement("array", tags, arrays, ALL_STEPS)]
+        if string_steps and counts.any():
+            tags = [
+                f"array={array},site={site.name},string={number + 1}"
+                for array, count in zip(first.arrays, counts.tolist(), strict=True)
+                for number in range(count)
+            ]
+            self._measurements += [
+                _Measurement("string", tags, arrays.repeat(counts), string_steps)
+            ]
+        self._most_rows = max(_MOST_LINES // len(tags), 1)
+        self._minute_time, self._hour_time = np.full((2, len(arrays)), np.nan)
+        """By array, of the summaries in progress."""
+
+    def encode(self, table: MetricsTable) -> Iterator[str]:
+        fields = table.fields
+        if "fault_state" in fields:
+            fields = fields | {"alarm_level": _LEVELS[fields["fault_state"].astype(np.intp)]}
+        for rows in self._within_minutes(table.time):
+            first = np.fmin.reduce(table.time[rows])
+            if (new := (first == first) & (first // 60 != self._minute_time // 60)).any():
+                yield from self._end(new, new & (first // 3600 != self._hour_time // 3600))
+                np.copyto(self._minute_time, first, where=new)
+                np.copyto(self._hour_time, first, where=np.isnan(self._hour_time))
+            for own, tables in zip(self._measurements, (fields, table.strings), strict=False):
+                yield own.add(tables, table.time, rows)
+
+    def finish(self) -> Iterator[str]:
+        """The summaries in progress."""
+        every = np.ones(len(self._minute_time), np.bool_)
+        return self._end(every, every)
+
+    def _end(self, minutes: Flags, hours: Flags) -> Iterator[str]:
+        for own in self._measurements:
+            yield own.end_minute(minutes, self._minute_time, self._hour_time)
+            if hours.any():
+                yield own.end_hour(hours, self._hour_time)
+        self._minute_time[minutes] = self._hour_time[hours] = np.nan
+
+    def _within_minutes(self, time: Floats) -> Iterator[slice]:
+        """Stretches of rows in which no array passes from one minute to another."""
+        cuts = {*range(0, len(time), self._most_rows), len(time)}
+        if len(time) > 1:
+            least, most = np.fmin.reduce(time, axis=1) // 60, np.fmax.reduce(time, axis=1) // 60
+            same = (least[1:] == most[:-1]) & (most[1:] == least[:-1])
+            cuts.update((np.flatnonzero(~same) + 1).tolist())
+        return (slice(*ends) for ends in pairwise(sorted(cuts)))

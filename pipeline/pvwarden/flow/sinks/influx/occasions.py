@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from pvwarden.events import AlarmEvent, FaultRecord
-from pvwarden.flow.sinks.influx.lines import RowFormat, nanoseconds, point
+from pvwarden.flow.sinks.influx.lines import nanoseconds, point, table_lines
 from pvwarden.health import Health
 from pvwarden.switch_events import SwitchEvent
 from pvwarden_edge.block import Block, Floats
@@ -68,9 +68,8 @@ def record_lines(record: FaultRecord) -> str:
     name = f"{'waveform' if samples.rate else 'readings'}-{alarm.revision}"
     tags = {"site": alarm.site, "array": samples.array, "id": alarm.id, "record": name}
     start = point("record", tags, {"ms": 0}, 0).removesuffix(" ms=0 0\n").replace("%", "%%")
-    encode = RowFormat([(start, list(columns))])
-    rows = zip(np.column_stack(list(columns.values())), samples.time.tolist(), strict=True)
-    return "".join(encode(row, nanoseconds(time)) for row, time in rows)
+    values = np.column_stack(list(columns.values()))
+    return table_lines([start] * len(values), list(columns), values, samples.time)
 
 
 def _peers_current(samples: Block, faulty: tuple[int, ...]) -> Floats:

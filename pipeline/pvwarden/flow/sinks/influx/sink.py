@@ -1,23 +1,25 @@
 """The sink itself: it only encodes and queues, so a slow or absent server delays nothing."""
 
 import logging
+import math
 import os
 import time
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
 
-from pvwarden.events import AlarmEvent, ArrayState, DailyFigures, FaultRecord, Metrics, MetricsTable
+from pvwarden.events import AlarmEvent, ArrayState, DailyFigures, FaultRecord, MetricsTable
 from pvwarden.flow.recovery import check_resumable
 from pvwarden.flow.sinks.influx import occasions
 from pvwarden.flow.sinks.influx.ageing import WeeklyAgeing
 from pvwarden.flow.sinks.influx.backlog import Backlog, find_files
 from pvwarden.flow.sinks.influx.daily import day_lines
 from pvwarden.flow.sinks.influx.delivery import Delivery
-from pvwarden.flow.sinks.influx.metrics import ArrayLines, layout_lines
+from pvwarden.flow.sinks.influx.layout import Steps, layout_lines, string_steps
+from pvwarden.flow.sinks.influx.metrics import SectionLines
 from pvwarden.flow.sinks.influx.open_alarms import OpenAlarms
 from pvwarden.flow.sinks.influx.server import Server
 from pvwarden.health import Health
@@ -34,6 +36,8 @@ _FORMAT = 1
 _QUEUE_MB = "1000"
 _CLOSE_S = 10.0
 _AGEING_CLOSE_S = 2.0
+_CHUNK_CHARACTERS = 100_000
+"""Lines are queued in pieces of about this size, from which requests are put together."""
 
 
 class InfluxSink(FixedPartitionedSink[object, Snapshot]):
@@ -43,13 +47,12 @@ class InfluxSink(FixedPartitionedSink[object, Snapshot]):
     `folder` lies in the state folder, whose history gives the ageing.
     """
 
-    def __init__(
-        self, site: Site, url: str, folder: Path, *, clock: Callable[[], float] = time.time
-    ) -> None:
-        self._site, self._clock = site, clock
+    def __init__(self, site: Site, url: str, folder: Path) -> None:
+        self._site = site
         self._server = Server(url)
         self._folder = folder
         self._limit_bytes = _queue_limit()
+        self._string_steps = string_steps()
         find_files(folder / "queue")  # Refuse a newer format before the dataflow starts.
 
     def list_parts(self) -> list[str]:
@@ -63,7 +66,9 @@ class InfluxSink(FixedPartitionedSink[object, Snapshot]):
         if resume_state and (lines := zlib.decompress(resume_state["undelivered"])):
             backlog.add(lines)
         delivery = Delivery(self._server, backlog, self._folder / "rejected.lp")
-        return _Partition(self._site, backlog, delivery, History(self._folder.parent), self._clock)
+        return _Partition(
+            self._site, backlog, delivery, History(self._folder.parent), self._string_steps
+        )
 
 
 def _queue_limit() -> int:
@@ -80,29 +85,33 @@ class _Partition(StatefulSinkPartition[object, Snapshot]):
         backlog: Backlog,
         delivery: Delivery,
         history: History,
-        clock: Callable[[], float],
+        string_steps: Steps,
     ) -> None:
         self._site = site
-        self._open_alarms = OpenAlarms(site, clock)
+        self._open_alarms = OpenAlarms(site, time.time)
         self._ageing = WeeklyAgeing(site, history, self._queue)
         self._backlog = backlog
         self._delivery = delivery
-        self._arrays = {
-            name: ArrayLines(site.name, spec.bus, name) for name, spec in site.specs.items()
-        }
+        self._string_steps = string_steps
+        self._sections: dict[str, SectionLines] = {}
+        """By the name of the first array."""
         self._described_hours: set[float] = set()
 
     def write_batch(self, values: list[object]) -> None:
         for output in values:
-            self._queue(self._encode(output))
+            if isinstance(output, MetricsTable):
+                self._write_table(output)
+            else:
+                self._queue(self._encode(output))
         self._queue(self._open_alarms.repeat_if_due())
 
     def snapshot(self) -> Snapshot:
         return {"format": _FORMAT, "undelivered": zlib.compress(self._backlog.secure(), 1)}
 
     def close(self) -> None:
-        for array in self._arrays.values():
-            self._queue(array.summarise())
+        for section in self._sections.values():
+            for lines in section.finish():
+                self._queue(lines)
         self._ageing.finish(_AGEING_CLOSE_S)
         self._delivery.finish(_CLOSE_S)
         self._backlog.secure(everything=True)
@@ -110,15 +119,24 @@ class _Partition(StatefulSinkPartition[object, Snapshot]):
             log.info("InfluxDB: %d bytes are queued for the next start", self._backlog.size)
 
     def _queue(self, lines: str) -> None:
-        if lines:
-            self._backlog.add(lines.encode(errors="replace"))
+        start = 0
+        while start < len(lines):
+            end = lines.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(lines)
+            self._backlog.add(lines[start:end].encode(errors="replace"))
+            start = end
+
+    def _write_table(self, table: MetricsTable) -> None:
+        latest = float(np.fmax.reduce(table.time, axis=None, initial=np.nan))
+        if math.isnan(latest):
+            return
+        if (name := table.arrays[0]) not in self._sections:
+            self._sections[name] = SectionLines(self._site, table, self._string_steps)
+        self._queue(self._layout(latest))
+        for lines in self._sections[name].encode(table):
+            self._queue(lines)
 
     def _encode(self, output: object) -> str:
         match output:
-            case Metrics() if len(output.time):
-                return self._layout(output.time[-1]) + self._arrays[output.array].encode(output)
-            case MetricsTable():
-                return "".join(map(self._encode, output.by_array()))
             case AlarmEvent():
                 return occasions.alarm_line(output) + self._open_alarms.on_event(output)
             case ArrayState() if output.alarms:
@@ -144,7 +162,7 @@ class _Partition(StatefulSinkPartition[object, Snapshot]):
         if time // 3600 in self._described_hours:
             return ""
         self._described_hours.add(time // 3600)
-        return layout_lines(self._site.name, time)
+        return layout_lines(self._site.name, time, self._string_steps)
 
     def _own_health(self, time: float) -> Health:
         fields = {
