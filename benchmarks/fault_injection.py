@@ -8,6 +8,7 @@ A simulated recording is replayed twice through the real programs: undisturbed, 
 import argparse
 import logging
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -32,6 +33,10 @@ SITE_FILE = BUILT_IN / "sites" / "demo.toml"
 ARRAYS = ("a1", "a2", "a3")
 VICTIMS = ("agent", "broker", "pipeline", "influx")
 FAULT_EVERY_S = 12
+CLEAR_S = 0.005
+"""A fault that has come back must stay away 600 times as long, and each must clear in time."""
+LONGEST_RECORDING_S = 600
+"""A restarted agent reads its file from the start, and must catch up before the next kill."""
 LONGEST_PAUSE_S = 4.0
 """Between kills. Some then hit a program that is still starting, or catching up."""
 
@@ -100,7 +105,10 @@ class Rig(ExitStack):
     def __init__(self, folder, broker="mosquitto"):
         super().__init__()
         folder.mkdir()
-        self.folder = folder
+        self.folder, self.site_file = folder, folder / "site.toml"
+        self.site_file.write_text(
+            re.sub(r"clear_s = \S+", f"clear_s = {CLEAR_S}", SITE_FILE.read_text())
+        )
         self.influx = self.enter_context(influx_server(folder))
         self.broker = self.enter_context(mosquitto_server(folder)) if broker != "embedded" else None
         self.url = self.broker.url if self.broker else f"mqtt://127.0.0.1:{free_port()}"
@@ -121,7 +129,7 @@ class Rig(ExitStack):
         self.agent = self._start("agent", "pvwarden-agent", "--broker", self.url, *options)
 
     def _start(self, name, *command):
-        program = Program(self.folder / f"{name}.log", *command, "--site", SITE_FILE).start()
+        program = Program(self.folder / f"{name}.log", *command, "--site", self.site_file).start()
         self.callback(program.kill)
         return program
 
@@ -215,7 +223,8 @@ def main():
     parser.add_argument("--keep", type=Path, help="a new folder for the logs and the state")
     options = parser.parse_args()
     logging.disable(logging.WARNING)  # the subscriber's, each time that the broker dies
-    kills, seconds = schedule(options.kills, options.seed), max(40, FAULT_EVERY_S * options.kills)
+    kills = schedule(options.kills, options.seed)
+    seconds = min(max(40, FAULT_EVERY_S * options.kills), LONGEST_RECORDING_S)
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch)
         folder.mkdir(exist_ok=True)
