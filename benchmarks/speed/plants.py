@@ -1,8 +1,11 @@
 """Healthy plants as plain noise around their levels, cheap enough not to slow the benchmarks."""
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv
 
 from pvwarden_edge.block import Block
+from pvwarden_edge.times import DAY_S
 
 VOLTS, AMPERES, NOISE = 260.0, 5.0, 0.002
 BLOCKS_A_SECOND = 10
@@ -23,12 +26,45 @@ module = "spr315"
 modules_per_string = 5
 strings = {}
 blocking_diodes = true
+bus = "dc{}"
 """
 
 
-def write_site(folder, arrays, strings):
+def write_site(folder, arrays, strings, per_bus=None, more=""):
     path = folder / f"site-{arrays}x{strings}.toml"
-    path.write_text(_SITE + "".join(_ARRAY.format(n + 1, strings) for n in range(arrays)))
+    tables = (_ARRAY.format(n + 1, strings, n // (per_bus or arrays) + 1) for n in range(arrays))
+    path.write_text(_SITE + "".join(tables) + more)
+    return path
+
+
+def daylight(time):
+    """Share of full sun under passing clouds, from 6 to 18 h UTC."""
+    clear = np.maximum(0, -np.cos(time / DAY_S * 2 * np.pi))
+    return clear * (1 - 0.5 * (np.sin(time / 7000) > 0.6) * np.abs(np.sin(time / 500)))
+
+
+def slow_readings(time, arrays, strings, seed):
+    """Voltage and string currents as [time, array, channel]. One array in 50 has a daily shadow."""
+    sun = daylight(time)[:, None, None]
+    values = np.random.default_rng(seed).standard_normal((len(time), arrays, 1 + strings), "f4")
+    values = 1 + NOISE * values
+    values[..., :1] *= VOLTS * (1.04 - 0.08 * sun) * (sun > 0)
+    values[..., 1:] *= AMPERES * sun
+    values[time % DAY_S // 3600 == 9, ::50, 1] *= 0.6
+    return ("v", *(f"s{n + 1}.i" for n in range(strings))), values
+
+
+def write_log(folder, arrays, strings, days):
+    """A CSV file with a row every five minutes."""
+    path = folder / f"log-{arrays}x{strings}x{days}.csv"
+    with path.open("wb") as file:
+        for day in range(days):
+            time = 1_767_225_600 + day * DAY_S + np.arange(0, DAY_S, 300)
+            channels, values = slow_readings(time, arrays, strings, day)
+            names = [f"a{n + 1}.{channel}" for n in range(arrays) for channel in channels]
+            columns = [time.astype("datetime64[s]"), *values.reshape(len(time), -1).round(2).T]
+            options = csv.WriteOptions(include_header=not day)
+            csv.write_csv(pa.table(columns, ["time", *names]), file, options)
     return path
 
 

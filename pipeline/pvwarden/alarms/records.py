@@ -52,14 +52,16 @@ class Recorder:
             for part in self._recent
         ]
         rows = join_rows(own)
+        (taken,) = ((rows.time <= until) & ~(rows.of("absent") > 0)).nonzero()
+        taken = taken[-_RECORD_ROWS:]
+        rows = Rows(rows.time[taken], {name: table[taken] for name, table in rows.columns.items()})
         channels = [name for name in _RECORDED if name in rows.columns]
         columns = [rows.of(name) for name in channels]
         if "string_i" in rows.columns:
             channels += [f"s{n + 1}.i" for n in range(rows.of("string_i").shape[1])]
             columns.append(rows.of("string_i"))
         values = np.column_stack(columns).astype(np.float32)
-        taken = (rows.time <= until) & ~(rows.of("absent") > 0)
-        return Block(array, tuple(channels), rows.time, values)[taken][-_RECORD_ROWS:]
+        return Block(array, tuple(channels), rows.time, values)
 
 
 def _own_copy(rows: Rows) -> Rows:

@@ -1,6 +1,9 @@
 """The entry point. Only the chosen subcommand is imported, which keeps start-up short."""
 
+import atexit
+import gc
 import logging
+import os
 import sys
 from importlib import import_module
 from importlib.metadata import version
@@ -42,6 +45,12 @@ def _overview(
 
 
 def main() -> None:
+    # The tables are small, and NumPy's spare threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Most objects are made by imports and never become garbage. Looking for it takes a tenth
+    # of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     app = typer.Typer(
         callback=_overview,

@@ -3,6 +3,7 @@
 from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pvwarden_edge.block import Floats
 
@@ -22,21 +23,32 @@ def others(values: Floats) -> Floats:
         columns = list(values.T)
         rests = (columns[:k] + columns[k + 1 :] for k in range(width))
         return np.stack([reduce(np.fmax, rest) for rest in rests], axis=1)
-    ordered = np.sort(values, axis=1)
-    known = width - np.isnan(values).sum(axis=1)
-    rank = np.clip((_RANK * (known - 1)).astype(int), 0, width - 2)
-    row = np.arange(rows)
-    lower, upper = ordered[row, rank, None], ordered[row, rank + 1, None]
-    return np.where(values <= lower, upper, lower)
+    ordered, known = _sorted(values)
+    rank = np.minimum((_RANK * (known - 1)).astype(int), width - 2) + np.arange(rows) * width
+    lower, upper = ordered.take(rank)[:, None], ordered.take(rank + 1)[:, None]
+    found: Floats = np.where(values <= lower, upper, lower)
+    return found
 
 
 def middle(values: Floats) -> Floats:
     """Each row's upper median, as a column. NaN, without a warning, where nothing is known."""
-    known = values.shape[1] - np.isnan(values).sum(axis=1, keepdims=True)
-    return np.take_along_axis(np.sort(values, axis=1), known // 2, axis=1)
+    ordered, known = _sorted(values)
+    found: Floats = ordered.take(known // 2 + np.arange(len(values)) * values.shape[1])
+    return found[:, None]
+
+
+def _sorted(values: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """Each row in order, and how many of its values are known. The missing ones come last."""
+    ordered = values.copy()
+    ordered.sort()
+    known = np.where(np.isnan(ordered[:, 0]), 0, values.shape[1])
+    (partly,) = (np.isnan(ordered[:, -1]) & (known > 0)).nonzero()
+    known[partly] -= np.isnan(ordered[partly]).sum(axis=1)
+    return ordered, known
 
 
 def highest(values: Floats) -> Floats:
     """Each row's highest known value, as a column."""
-    best: Floats = reduce(np.fmax, values.T)
+    few = values.shape[1] < len(values) / 8
+    best: Floats = reduce(np.fmax, values.T) if few else np.fmax.reduce(values, axis=1)
     return best[:, None]

@@ -55,7 +55,7 @@ class Conditioning:
         columns = self.cadence.spacing(time, absent)
         if flaws := self._quality.check(time, values, columns.pop("gap") > columns["dt"]):
             columns |= self._doubts(flaws, values)
-            values = np.where(flaws.withheld, np.nan, values)
+            values[flaws.at] = np.where(flaws.withheld, np.nan, values[flaws.at])
         columns |= self._columns(values)
         if absent is not None:
             for column in columns.values():
@@ -109,13 +109,15 @@ class Conditioning:
 
     def _doubts(self, flaws: Flaws, values: Floats) -> dict[str, Floats]:
         """Of each reading's most doubtful channel."""
-        worst = flaws.doubts.argmax(axis=-1, keepdims=True)
-        return {
-            "doubt": np.take_along_axis(flaws.doubts, worst, -1)[..., 0].astype(np.float32),
-            "doubt_channel": self._numbers[worst[..., 0]],
-            "doubt_value": np.take_along_axis(values, worst, -1)[..., 0],
-            "stale": flaws.stale.astype(np.float32),
-        }
+        worst, tables = flaws.doubts.argmax(axis=1), blank(4, *values.shape[:2])
+        found = (
+            flaws.doubts.max(axis=1),
+            self._numbers[worst],
+            values[*flaws.at, worst],
+            flaws.stale,
+        )
+        tables[:, *flaws.at] = found
+        return dict(zip(("doubt", "doubt_channel", "doubt_value", "stale"), tables, strict=True))
 
     def _columns(self, values: Floats) -> dict[str, Floats]:
         columns = {name: values[..., place] for name, place in self._own.items()}

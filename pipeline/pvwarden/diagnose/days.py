@@ -14,7 +14,7 @@ from pvwarden.diagnose.operation import Operation
 from pvwarden.diagnose.ratios import Ratios
 from pvwarden.diagnose.readings import Readings
 from pvwarden.diagnose.running import blank, counters, median, quantiles, thousandths
-from pvwarden_edge.block import Floats
+from pvwarden_edge.block import Flags, Floats
 from pvwarden_edge.times import DAY_S
 
 _CELL_S = 300
@@ -34,6 +34,8 @@ class Samples:
     """[3, time, array]: the current, the voltage and whether it is snowy, whatever the light."""
     energy: Ints
     """[2, time, unit]: millijoules, and thousandths of A²s."""
+    lit: Flags
+    """The rows in which any array gives a current."""
 
 
 def samples(
@@ -58,7 +60,8 @@ def samples(
     )
     plain = np.where(state.producing, state.current, np.nan), readings.v, state.snowy
     energy = thousandths(np.stack((ratios.watts, ratios.amperes**2)) * ratios.dt)
-    return Samples(readings.time, np.hstack(signals), np.array(plain, np.float32), energy)
+    tables = np.ascontiguousarray(np.hstack(signals)), np.array(plain, np.float32)
+    return Samples(readings.time, *tables, energy, np.logical_or.reduce(state.producing, 1))
 
 
 @dataclass
@@ -81,10 +84,13 @@ class DayLog:
         time = new.time[rows]
         cells = (time // _CELL_S).astype(int) % _CELLS
         (last,) = np.append(cells[1:] != cells[:-1], True).nonzero()
-        self.signals[cells[last]] = new.signals[rows][last]
-        self.plain[:, cells[last]] = new.plain[:, rows][:, last]
-        self.energy += new.energy[:, rows].sum(axis=1)
-        if len(lit := time[(new.plain[0, rows] > 0).any(axis=1)]):
+        self.energy += np.add.reduce(new.energy[:, rows], 1)
+        kept = rows if len(last) == len(time) else rows.start + last
+        self.signals[cells[last]], self.plain[:, cells[last]] = (
+            new.signals[kept],
+            new.plain[:, kept],
+        )
+        if len(lit := time[new.lit[rows]]):
             self.start, self.end = min(self.start, float(lit[0])), max(self.end, float(lit[-1]))
 
     def close(self, time: float, layout: Layout, usual: Usual, base: Floats) -> Day | None:
@@ -137,8 +143,10 @@ class DayLog:
 
 def _references(own: Floats, layout: Layout, usual: Usual, base: Floats) -> Floats:
     """A table in which `layout.peers` finds each signal's references."""
-    table = np.hstack((own, blank(len(own), 1)))
-    table[:, layout.betas.start : -1] = 1
+    table = np.empty((len(own), own.shape[1] + 1), np.float32)
+    table[:, :-1], table[:, layout.betas.start :], table[:, -1] = own, 1, np.nan
+    if not layout.in_large_group.any():
+        return table
     arrays, units = layout.arrays, len(layout.units)
     for groups, part, gain in (
         (layout.groups, slice(0, arrays), usual.gain[:arrays]),

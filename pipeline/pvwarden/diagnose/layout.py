@@ -140,10 +140,10 @@ class Layout:
 
     def limit(self, name: str) -> Floats:
         """A threshold of the site file, for each array."""
-        return self.unit_limit(name)[: self.arrays]
+        return self.signal_limit(name)[: self.arrays]
 
     def unit_limit(self, name: str) -> Floats:
-        return self.signal_limit(name)[: len(self.units)]
+        return self.signal_limit(name)[: self.voltages.start]
 
     def signal_limit(self, name: str) -> Floats:
         if name not in self._limits:

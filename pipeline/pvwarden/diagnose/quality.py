@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvwarden.diagnose.layout import Ints
 from pvwarden_edge.block import Flags, Floats
 from pvwarden_edge.channels import ARRAY_CHANNELS, WEATHER, quantity_of, string_channel
 from pvwarden_edge.site import ArraySpec
@@ -17,6 +18,8 @@ _MAX_VOLTS, _MAX_STRING_AMPERES = 2000.0, 200.0
 """Where there is no datasheet. Plants go up to 1500 V."""
 _FLOWING = 0.07
 """p.u. A smaller current may stand still, as a coarse sensor's does on a dark day."""
+_DAYLIGHT = 50.0
+"""W/m²."""
 _ALONE = 8
 """One coarse or clipped channel may repeat this many times as long as all of them together."""
 _STRINGS_FROM = 9
@@ -46,12 +49,16 @@ class Doubt(IntEnum):
 
 
 class Flaws(NamedTuple):
-    doubts: Floats
+    """Of some readings, with a row for each."""
+
+    at: tuple[Ints, Ints]
+    """Their rows and arrays."""
+    doubts: Ints
     """The Doubt of each value."""
     withheld: Flags
     """The values not to use."""
     stale: Flags
-    """The rows whose values have all begun to repeat."""
+    """The readings whose values have all begun to repeat."""
 
 
 def _range(channel: str, spec: ArraySpec) -> tuple[float, float]:
@@ -87,6 +94,8 @@ class Quality:
         strings = np.array([specs[0].strings if name == "i" else 1 for name in channels])
         rated = np.where(self._current, per_string * strings, np.inf).astype(np.float32)
         self._flowing, self._lit = _FLOWING * rated, (min_light * rated).astype(np.float32)
+        self._moving = np.where(self._irradiance, _DAYLIGHT, np.minimum(self._flowing, self._lit))
+        """A smaller value may stand still."""
         saved = saved or {"last": np.nan, "changed": -np.inf, "seen": False}
         self._last = np.full(rated.shape, saved["last"], np.float32)
         self._changed = np.full(rated.shape, saved["changed"])
@@ -101,18 +110,24 @@ class Quality:
         absent = np.isnan(values)
         implausible = (values < self._low) | (values > self._high)
         age = self._age(time, values, after_gap)
-        if self._seen.all() and not (absent | implausible | (age >= self._frozen_s / 3)).any():
-            return None
         seen = np.logical_or.accumulate(~absent) | self._seen
-        self._seen = seen[-1]
-        together, alone, stuck = self._repeats(values, age, absent)
-        doubts = np.zeros(values.shape, np.float32)
-        doubts[absent & seen & self._electrical] = Doubt.MISSING
-        doubts[(together >= self._frozen_s) | (alone >= _ALONE * self._frozen_s)] = Doubt.FROZEN
-        doubts[implausible] = Doubt.IMPLAUSIBLE
-        stuck |= self._irradiance & (values > 50) & (age >= self._frozen_s / 3)
-        stale = together.max(axis=-1) >= self._frozen_s[:, 0] / 3
-        return Flaws(doubts, implausible | stuck, stale)
+        self._seen = seen[-1].copy()
+        missing = absent & seen & self._electrical
+        odd = (
+            implausible | missing | ((age >= self._frozen_s / 3) & (np.abs(values) > self._moving))
+        )
+        if not odd.any():
+            return None
+        # Few readings are odd, and only those are looked at closely.
+        at = np.divmod(np.unique(np.flatnonzero(odd) // values.shape[2]), values.shape[1])
+        values, age, frozen_s = values[at], age[at], self._frozen_s[at[1]]
+        together, alone, stuck = self._repeats(values, age, at[1])
+        doubts = np.where(missing[at], Doubt.MISSING, Doubt.NONE)
+        doubts[(together >= frozen_s) | (alone >= _ALONE * frozen_s)] = Doubt.FROZEN
+        doubts[implausible[at]] = Doubt.IMPLAUSIBLE
+        stuck |= self._irradiance & (values > _DAYLIGHT) & (age >= frozen_s / 3)
+        stale = together.max(axis=1) >= frozen_s[:, 0] / 3
+        return Flaws(at, doubts, implausible[at] | stuck, stale)
 
     def _age(self, time: Floats, values: Floats, after_gap: Flags) -> Floats:
         """Seconds since each channel last changed."""
@@ -122,18 +137,13 @@ class Quality:
         age: Floats = time[:, None, None] - moments
         return age
 
-    def _repeats(self, values: Floats, age: Floats, absent: Flags) -> tuple[Floats, Floats, Flags]:
+    def _repeats(self, values: Floats, age: Floats, arrays: Ints) -> tuple[Floats, Floats, Flags]:
         """Seconds for which all values, and each current, have stood still in good light; and the
-        currents that do so while a voltage moves."""
-        present = self._electrical & ~absent
-        flowing = np.abs(values) > self._flowing
-        lit = flowing.any(axis=-1, keepdims=True)
-        all_still = age.min(axis=-1, keepdims=True, where=present, initial=np.inf)
-        alone = np.where(np.abs(values) > self._lit, age, 0)
-        moves = (
-            (age < alone.max(axis=-1, keepdims=True) - self._frozen_s / 2)
-            & ~self._current
-            & present
-        )
-        stuck = (alone >= self._frozen_s) & moves.any(axis=-1, keepdims=True)
+        currents that do so while a voltage moves. Each row is a reading of one of the `arrays`."""
+        present, frozen_s = self._electrical & (values == values), self._frozen_s[arrays]
+        lit = (np.abs(values) > self._flowing[arrays]).any(axis=1, keepdims=True)
+        all_still = age.min(axis=1, keepdims=True, where=present, initial=np.inf)
+        alone = np.where(np.abs(values) > self._lit[arrays], age, 0)
+        moves = (age < alone.max(axis=1, keepdims=True) - frozen_s / 2) & ~self._current & present
+        stuck = (alone >= frozen_s) & moves.any(axis=1, keepdims=True)
         return np.where(lit & present, all_still, 0), alone, stuck

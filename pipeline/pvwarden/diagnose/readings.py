@@ -89,8 +89,8 @@ class Alignment:
         layout = self._layout
         seconds = np.unique(np.floor(np.concatenate([rows.time for rows in released.values()])))
         shape = len(seconds), layout.arrays
-        own_time = np.full(shape, -np.inf)
-        values = blank(len(_HELD) + len(_OWN), *shape)
+        own_time = _tables(1, *shape, np.float64, -np.inf)[0]
+        values = _tables(len(_HELD) + len(_OWN), *shape)
         strings = blank(len(_STRINGS), len(seconds), len(layout.string_arrays))
         # An array's own rows go last, over the blanks that a bundle may hold for it.
         for sender, rows in sorted(released.items(), key=lambda each: len(each[0].names) == 1):
@@ -138,6 +138,15 @@ class Alignment:
             recent.append((seconds[first:], own_time[first:].copy(), held[:, first:].copy()))
             while recent[0][0][-1] < seconds[-1] - _LATE_S:
                 recent.popleft()
+
+
+def _tables(
+    count: int, rows: int, columns: int, kind: type = np.float32, value: float = np.nan
+) -> Floats:
+    """NumPy is slow on many short rows, so a tall table is laid out by columns."""
+    if rows > 16 * columns:
+        return np.full((count, columns, rows), value, kind).transpose(0, 2, 1)
+    return np.full((count, rows, columns), value, kind)
 
 
 def _cells(rows: slice | Ints, columns: slice | Ints) -> tuple[slice | Ints, slice | Ints]:

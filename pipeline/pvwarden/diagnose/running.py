@@ -6,6 +6,7 @@ where the blocks were cut.
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -38,12 +39,26 @@ def latest(where: Flags, values: NDArray[Any], carry: NDArray[Any]) -> NDArray[A
     if len(where) == 1:
         found = np.where(where, values, carry)
     else:
-        rows = np.maximum.accumulate(where * np.arange(1, len(where) + 1)[:, None])
-        table = np.empty((len(where) + 1, len(carry)), carry.dtype)
-        table[0], table[1:] = carry, values
-        found = table.take(rows * len(carry) + np.arange(len(carry)))
+        found = _filled_forward(where, values, carry)[1:]
     carry[:] = found[-1]
     return found
+
+
+def _filled_forward(where: Flags, values: NDArray[Any], carry: NDArray[Any]) -> NDArray[Any]:
+    """With the `carry` as its first row. Each column lies in one piece, for speed."""
+    table = np.empty((len(carry), len(where) + 1), carry.dtype)
+    table[:, 0], table.T[1:] = carry, values
+    if not where.all():
+        places = np.arange(table.size, dtype=np.int32).reshape(table.shape)
+        places.T[1:] *= where
+        table = table.take(np.maximum.accumulate(places.ravel())).reshape(table.shape)
+    return table.T
+
+
+def carry_on(where: Flags, values: NDArray[Any], carry: NDArray[Any]) -> None:
+    """Only update the `carry`, as `latest` would."""
+    at = len(where) - 1 - where[::-1].argmax(axis=0), np.arange(len(carry))
+    np.copyto(carry, np.broadcast_to(values, where.shape)[at], where=where[at])
 
 
 def latest_time(where: Flags, time: Floats, carry: Floats) -> Floats:
@@ -56,8 +71,13 @@ def latest_time(where: Flags, time: Floats, carry: Floats) -> Floats:
 
 def previous(where: Flags, values: NDArray[Any], carry: NDArray[Any]) -> NDArray[Any]:
     """Each column's value at the latest flagged row before this one."""
-    first = carry[None].copy()
-    return np.concatenate((first, latest(where, values, carry)[:-1]))
+    if len(where) == 1:
+        first = carry[None].copy()
+        latest(where, values, carry)
+        return first
+    table = _filled_forward(where, values, carry)
+    carry[:] = table[-1]
+    return table[:-1]
 
 
 def history(where: Flags, values: Floats, carry: Floats) -> tuple[Floats, Ints]:
@@ -85,15 +105,24 @@ def run_sum(amounts: Ints, reset: Flags, carry: Ints) -> Ints:
 
 def quantiles(values: Floats, shares: tuple[float, ...], least: int = 1) -> Floats:
     """Down the first axis, without the missing values. NaN where fewer than `least` are known."""
-    columns = np.sort(values.reshape(len(values), -1).T, axis=1)
-    known = (columns == columns).sum(axis=1)
-    places = np.array(shares)[:, None] * np.maximum(known - 1, 0)
-    starts = np.arange(len(columns)) * len(values)
-    flat = columns.ravel()
-    found = (flat[starts + places.astype(int)] + flat[starts + np.ceil(places).astype(int)]) / 2
-    found[:, known < least] = np.nan
-    shaped: Floats = found.reshape(len(shares), *values.shape[1:])
-    return shaped
+    count = len(values)
+    if count < least:
+        return blank(len(shares), *values.shape[1:])
+    columns = values.reshape(count, -1).T.copy()
+    columns.sort()
+    places = _places(count, shares, least).take(np.add.reduce(columns == columns, 1), 2)
+    below, above = columns.take(places + np.arange(0, columns.size, count))
+    found: Floats = (below + above) / 2
+    return found.reshape(len(shares), *values.shape[1:])
+
+
+@cache
+def _places(count: int, shares: tuple[float, ...], least: int) -> Ints:
+    """[2, share, known]: the neighbours of each quantile among `count` sorted values, of which
+    so many are known. Where too few are, it is the last value, which is missing."""
+    known = np.arange(count + 1)
+    exact = np.array(shares)[:, None] * np.maximum(known - 1, 0)
+    return np.where(known < least, count - 1, (np.floor(exact), np.ceil(exact))).astype(np.int64)
 
 
 def median(values: Floats, least: int = 1) -> Floats:

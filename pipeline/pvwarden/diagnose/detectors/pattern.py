@@ -11,7 +11,7 @@ from pvwarden.diagnose.layout import Layout
 from pvwarden.diagnose.observed import Explanation, Observed
 from pvwarden.diagnose.operation import BRIGHT, DIM
 from pvwarden.diagnose.relay import Change, Relay
-from pvwarden.diagnose.running import blank, history, latest_time, never, previous
+from pvwarden.diagnose.running import blank, carry_on, history, latest_time, never, previous
 from pvwarden_edge.block import Flags, Floats
 from pvwarden_edge.times import DAY_S
 
@@ -114,13 +114,15 @@ class Pattern:
         layout, readings, state, ratios = seen.layout, seen.readings, seen.operation, seen.ratios
         judged = ratios.judged & (ratios.cfr == ratios.cfr) & (ratios.light >= 0.2)
         share, time = ratios.cfr, readings.time[:, None]
-        before = previous(judged, share, self.share)
-        fell = ratios.amperes < 0.9 * previous(judged, ratios.amperes, self.amperes)
-        last_time = previous(judged, time, self.last_time)
         strings = np.concatenate((layout.strings, np.ones(len(layout.string_arrays), np.float32)))
         low = judged & (share < 1 - np.maximum(0.7 / strings, 3 * _WHOLE))
+        carried = (share, self.share), (ratios.amperes, self.amperes), (time, self.last_time)
         if not low.any() and np.isnan(self.fell_at).all() and self.dropouts.relay.is_idle:
+            for values, carry in carried:
+                carry_on(judged, values, carry)
             return []
+        before, amperes, last_time = (previous(judged, *each) for each in carried)
+        fell = ratios.amperes < 0.9 * amperes
         interval = readings.interval[:, layout.array_of]
         whole = np.abs(share * strings - np.rint(share * strings)) < _WHOLE * strings
         whole &= (share > 0.1) | (share < layout.unit_limit("dead_share"))

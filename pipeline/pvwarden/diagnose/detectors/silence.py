@@ -93,7 +93,8 @@ class Silence:
         )
         missed = thousandths(np.minimum(steps, 900))[:, None] * ((others >= BRIGHT / 2) & ~heard)
         missed_s = run_sum(missed, heard, self.missed_ms) / 1000
-        due = _due(since, light, allowed, awake, seen.usual, layout)
+        due, gaps = np.full(heard.shape, np.inf), (time - since > allowed).any(axis=1)
+        due[gaps] = _due(since[gaps], light[gaps], allowed[gaps], awake[gaps], seen.usual, layout)
         late = (time > due) | (missed_s >= np.nan_to_num(allowed, nan=SLOW_SILENCE_S))
         explained = (readings.silence == 0) & heard
         late &= np.where(readings.fresh, ~explained, ~excused & ~np.isnan(since))
@@ -147,11 +148,11 @@ def _due(
     sender sleeps at night, and so on a dark morning too, it counts from the hour of its best light.
     """
     slots = slot_of(np.nan_to_num(since))
-    ahead = (np.arange(SLOTS)[:, None] + np.arange(1, SLOTS + 1)) % SLOTS
     waits = []
     for least in (np.maximum(usual.peak / 3, layout.limit("min_light")), usual.peak):
-        day = (usual.envelope >= least)[ahead]
-        wait = np.where(day.any(axis=1), day.argmax(axis=1) + 1, np.inf)
+        twice = np.arange(2 * SLOTS)[:, None]
+        bright = np.where(np.tile(usual.envelope >= least, (2, 1)), twice, np.inf)
+        wait = np.minimum.accumulate(bright[::-1])[::-1][1 : SLOTS + 1] - twice[:SLOTS]
         waits.append(wait[slots, np.arange(layout.arrays)])
     morning = (since // _SLOT_S + np.where(awake, *waits)) * _SLOT_S
     by_day = light >= layout.limit("min_light")
