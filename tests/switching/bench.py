@@ -26,19 +26,34 @@ S36 = {"v_mp": 16.5, "i_mp": 2.18, "v_oc": 21.4, "i_sc": 2.30, "cells": 36}
 BOX = {"driver": "simulator", "resistor_ohm": 33, "resistor_s": 8, "watchdog_s": 10, "rest_s": 0}
 
 
-def topic(leaf):
-    return Topics("lab").switch("dc1", leaf)
+def topic(leaf, bus="dc1"):
+    return Topics("lab").switch(bus, leaf)
 
 
-def lab_site(box=BOX, array=(), **bus):
+def wiring(first):
+    return {
+        "array_switch": {"coil": first, "feedback": first + 1},
+        "load_switch": {"coil": first + 2, "feedback": first + 3},
+        "led": first + 4,
+        "duty": first + 5,
+        "override": first + 6,
+    }
+
+
+def with_pins(names=ARRAYS, firsts=(6, 13, 20)):
+    arrays = dict(zip(names, map(wiring, firsts), strict=True))
+    return BOX | {"driver": "gpio", "breaker": {"coil": 4, "feedback": 5}, "arrays": arrays}
+
+
+def lab_site(box=BOX, array=(), names=ARRAYS, bus="dc1", **policy):
     """The paper's plant."""
-    layout = {"module": "s36", "modules_per_string": 4, "strings": 4} | dict(array)
+    layout = {"module": "s36", "modules_per_string": 4, "strings": 4, "bus": bus} | dict(array)
     return Site.model_validate(
         {
             "site": {"name": "lab"},
             "modules": {"s36": S36},
-            "arrays": [{"name": name} | layout for name in ARRAYS],
-            "buses": {"dc1": {"policy": "automatic", "suspect_s": 3, "box": box} | bus},
+            "arrays": [{"name": name} | layout for name in names],
+            "buses": {bus: {"policy": "automatic", "suspect_s": 3, "box": box} | policy},
         }
     )
 
@@ -81,9 +96,28 @@ class Gear:
         self.duties[array] = duty
 
 
+class Labelled:
+    """The gear under a site file's names. Its own stay those of `ARRAYS`, in the same order."""
+
+    def __init__(self, gear, names):
+        self._gear, self._wired = gear, dict(zip(names, ARRAYS, strict=True)) | {"": ""}
+
+    def drive(self, contact, closed):
+        self._gear.drive(contact._replace(array=self._wired[contact.array]), closed)
+
+    def is_closed(self, contact):
+        return self._gear.is_closed((contact.kind, self._wired[contact.array]))
+
+    def set_led(self, array, lit):
+        self._gear.set_led(self._wired[array], lit)
+
+    def set_duty(self, array, duty):
+        self._gear.set_duty(self._wired[array], duty)
+
+
 class Bench:
     def __init__(self, site, folder):
-        self.site, self.path = site, folder / "box-dc1.json"
+        self.site, self.folder = site, folder
         self.now, self.wall_offset = START, 0.0
         self.gear = Gear()
         self.curves = dict.fromkeys(ARRAYS, (85.6, 9.2))
@@ -92,16 +126,27 @@ class Bench:
         self.restart()
         self.run(STEP_S)
 
-    def restart(self, coils_drop=False):
+    def restart(self, coils_drop=False, site=None):
+        self.site = site or self.site
+        [(self.bus, settings)] = self.site.boxes.items()
+        self.names = dict(zip(ARRAYS, self.site.specs, strict=True))
+        """By the gear's name for an array, the site file's."""
+        self.path = self.folder / f"box-{self.bus}.json"
         if coils_drop:
             self.gear.coils = set()
             self.gear.move()
         clocks = Clocks(lambda: self.now + self.wall_offset, lambda: self.now)
-        settings = self.site.buses["dc1"].box
         self.meter = Meter(lambda: self.now, settings.settle_s, settings.recover_s)
-        journal = open_journals(self.site, ["dc1"], self.path.parent, self.now)["dc1"]
-        self.box = Box(settings, ARRAYS, self.gear, self.meter, journal, clocks)
-        self.terminal = Terminal(self.site, "dc1", KEY.encode(), self.box, clocks)
+        journal = open_journals(self.site, [self.bus], self.folder, clocks.wall())[self.bus]
+        names = list(self.site.specs)
+        self.box = Box(settings, names, Labelled(self.gear, names), self.meter, journal, clocks)
+        self.terminal = Terminal(self.site, self.bus, KEY.encode(), self.box, clocks)
+
+    @property
+    def isolations(self):
+        """By the gear's names."""
+        isolated = self.box.journal.isolated
+        return {array: isolated[name] for array, name in self.names.items() if name in isolated}
 
     def step(self):
         self.now += STEP_S
@@ -119,20 +164,20 @@ class Bench:
         loaded = load_switch(array) in self.gear.closed
         ohms = 33 * (1 - (self.gear.duties.get(array) or 0)) ** 2 if loaded else math.inf
         values = np.array([operating_point(*self.curves[array], ohms)], np.float32)
-        return self.meter.mark(Block(array, ("v", "i"), np.array([self.now]), values))
+        return self.meter.mark(Block(self.names[array], ("v", "i"), np.array([self.now]), values))
 
     def payload(self, step, order, token="", lifetime=10.0):
         expires = self.now + self.wall_offset + lifetime
         command = Command(step=step, order=order, token=token, expires=expires)
-        return seal(KEY.encode(), topic("command"), command)
+        return seal(KEY.encode(), topic("command", self.bus), command)
 
     def send(self, payload, retained=False):
         self.outbox += self.terminal.receive(payload, retained)
         return self.last_reply()
 
     def last_reply(self):
-        payload = next(m.payload for m in reversed(self.outbox) if m.topic == topic("reply"))
-        return unseal(KEY.encode(), topic("reply"), payload, Reply)
+        reply = next(m for m in reversed(self.outbox) if m.topic == topic("reply", self.bus))
+        return unseal(KEY.encode(), reply.topic, reply.payload, Reply)
 
     def begin(self, action, **details):
         """Select and operate."""

@@ -14,28 +14,11 @@ from pvwarden_edge.drivers.switchgear import BREAKER, array_switch, load_switch
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.site import Site, load_site
 from tests.programs import run
-from tests.switching.bench import ARRAYS, lab_site
+from tests.switching.bench import ARRAYS, lab_site, wiring, with_pins
 from tests.switching.header import Lgpio
 
 HEADER, EXPANDER = 13, 2
-
-
-def wiring(first):
-    return {
-        "array_switch": {"coil": first, "feedback": first + 1},
-        "load_switch": {"coil": first + 2, "feedback": first + 3},
-        "led": first + 4,
-        "duty": first + 5,
-        "override": first + 6,
-    }
-
-
-BOX = {
-    "driver": "gpio",
-    "resistor_ohm": 33,
-    "breaker": {"coil": 4, "feedback": 5},
-    "arrays": dict(zip(ARRAYS, map(wiring, (6, 13, 20)), strict=True)),
-}
+BOX = with_pins()
 
 
 @pytest.fixture

@@ -129,3 +129,35 @@ def test_an_array_reset_with_its_terminals_still_bridged_is_isolated_again(tmp_p
 def test_an_array_with_string_sensors_alone_can_be_tested(tmp_path):
     rig = Rig(tmp_path, [opened("a1", 4)], ("v", "string_i")).run_through_a_test()
     assert confirmed(rig) == [("a1", "open_circuit", (4,))]
+
+
+def contact(ohms):
+    return events.SeriesResistance(array="a1", strings=[1], ohms=ohms, at_s=1)
+
+
+@pytest.mark.parametrize(
+    ("event", "channels", "kind", "isolated"),
+    [
+        (contact(5), STRINGS, "degradation", set()),
+        (contact(50), STRINGS, "degradation", set()),
+        (contact(15), ("v", "i"), "short_circuit", set()),
+        (None, STRINGS, "sensor", set()),
+        (bridged("a1", 2, ohms=30, at_s=1), STRINGS, "short_circuit", {"a1"}),
+        (events.PoleToPole(array="a1", ohms=50, at_s=1), STRINGS, "pole_to_pole", {"a1"}),
+    ],
+)
+def test_a_short_with_a_harmless_look_alike_waits_for_the_verdict(
+    tmp_path, event, channels, kind, isolated
+):
+    """With no event, the array's current sensor loses a fifth of its gain."""
+    rig = Rig(tmp_path, [event] if event else [], channels).run(0.9)
+    rig.sensor_gains = {} if event else {("a1", "i"): 0.8}
+    [first] = rig.run_until(rig.alarms, within=1).alarms()
+    assert (first.kind.severity, rig.run(0.5).isolated) == ("critical", set())
+    [alarm] = rig.run_until(lambda: rig.tests and not rig.box.position().test, within=40).alarms()
+    assert (alarm.id, alarm.kind.value, rig.isolated) == (first.id, kind, isolated)
+
+
+def test_a_resistive_short_that_a_waveform_has_shown_is_never_called_shade(tmp_path):
+    rig = Rig(tmp_path, [bridged("a1", 2, ohms=10, at_s=1)]).run_through_a_test()
+    assert [alarm.kind.electrical for alarm in rig.alarms()] == [True]

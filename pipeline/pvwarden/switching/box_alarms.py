@@ -14,7 +14,7 @@ _COSTLY = ("box_record", "box_off")
 def take_concerns(news: Concerns, alarms: Alarms, site: Site) -> list[AlarmEvent]:
     """One alarm for each cause, which names the arrays that it concerns."""
     bus, on_bus = news.bus, site.arrays_on(news.bus)
-    wanted = {f"{SWITCHGEAR}:{bus}:{concern.cause}": concern for concern in news.concerns}
+    wanted = {f"{SWITCHGEAR}/{bus}/{concern.cause}": concern for concern in news.concerns}
     events = alarms.withdraw(
         lambda f: f.of_switchgear and f.unit in on_bus and f.source not in wanted, news.time
     )

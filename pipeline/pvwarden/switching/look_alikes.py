@@ -21,6 +21,9 @@ CONTACT = 0.75
 """A string that takes less than this share of its neighbours' load has resistance added."""
 LIT = 0.8
 """Of the best string's or peer's short-circuit current."""
+STIFF = 0.85
+"""Of the open-circuit voltage, on the lightest load. Shade deep enough to lower the open-circuit
+voltage cannot carry that load."""
 CONTACT_FOUND = "Added resistance"
 
 
@@ -31,7 +34,7 @@ def settle(
     specs: Mapping[str, ArraySpec],
     samples: Mapping[str, Samples],
 ) -> Judgement | None:
-    """What the samples say of a critical alarm with harmless look-alikes, if they say anything."""
+    """What the samples say of an alarm from a waveform, if they say anything."""
     spec, own = specs[array], samples[array]
     if (unloaded := own.unloaded) is None:
         return None
@@ -49,7 +52,7 @@ def settle(
         if own.near_short.i > LIT * theirs.near_short.i
     ]
     limit = max(peers, default=0) * (1 - spec.limits.voltage_drop)
-    if finding.conclusive and unloaded.v < limit:
+    if finding.conclusive and STIFF * unloaded.v < own.near_open.v and unloaded.v < limit:
         text = f"its open-circuit voltage is {unloaded.v:.1f} V, under the limit of {limit:.1f} V"
         return Judgement(Kind.SHORT_CIRCUIT, f"Short circuit: {text}.", isolates=True)
     return None
@@ -77,20 +80,25 @@ def _by_the_strings(
 ) -> Judgement | None:
     full = max(shorted.strings.values())
     lit = {n: i for n, i in shorted.strings.items() if i > LIT * full > 0}
-    named, others = [n for n in alarm.strings if n in lit], lit.keys() - {*alarm.strings}
+    named, others = (
+        [n for n in alarm.strings if n in shorted.strings],
+        lit.keys() - {*alarm.strings},
+    )
     if not named or not others:
         return None
-    back = {n: -unloaded.strings[n] / lit[n] for n in named}
+    back = {n: -unloaded.strings[n] / full for n in named}
     # A sensor's offset also reads as backfeed, but then no other string supplies it.
     supplied = sum(unloaded.strings[n] for n in others) > BACKFEED / 2 * full
-    if supplied and (fed := tuple(n for n in named if back[n] > BACKFEED)):
+    if supplied and (fed := tuple(n for n in named if n in lit and back[n] > BACKFEED)):
         text = "Short circuit: the other strings feed it backwards at open circuit."
         return Judgement(Kind.SHORT_CIRCUIT, text, strings=fed, isolates=True)
-    load = {n: (loaded.strings[n] - unloaded.strings[n]) / i for n, i in lit.items()}
+    load = {n: loaded.strings[n] - unloaded.strings[n] for n in shorted.strings}
     usual = median(load[n] for n in others)
-    is_contact = all(load[n] < CONTACT * usual and back[n] < BACKFEED / 2 for n in named)
+    is_contact = usual > 0 and all(
+        OFFSET < load[n] / usual < CONTACT and back[n] < BACKFEED / 2 for n in named
+    )
     if "series_resistance" in alarm.look_alikes and is_contact:
-        text = f"{CONTACT_FOUND}: it has its full voltage and current, but takes too little load."
+        text = f"{CONTACT_FOUND}: it reaches its full voltage, but takes too little load."
         return Judgement(Kind.DEGRADATION, text, strings=tuple(named))
     return None
 

@@ -110,9 +110,9 @@ class TestSequence:
     def _review(self, test: Test, array: str, finding: Judgement) -> Judgement:
         """The finding in the light of what was known before the test."""
         alarms = [alarm for alarm in self._policy.alarms_of(array) if alarm.kind.electrical]
-        for alarm in self._in_doubt(array) if array in test.samples else ():
-            specs = self._policy.specs
-            samples = {name: taken for name, taken in test.samples.items() if name in specs}
+        specs = self._policy.specs
+        samples = {name: taken for name, taken in test.samples.items() if name in specs}
+        for alarm in [alarm for alarm in alarms if alarm.from_waveform and array in samples]:
             if not finding.isolates and (said := settle(array, alarm, finding, specs, samples)):
                 finding = said
                 alarms = [other for other in alarms if said.isolates or other is not alarm]
@@ -132,9 +132,6 @@ class TestSequence:
                 text = f"{finding.text} That does not refute the {alarm.kind.value} alarm."
                 return replace(finding, text=text, conclusive=False)
         return finding
-
-    def _in_doubt(self, array: str) -> list[Alarm]:
-        return [a for a in self._policy.alarms_of(array) if a.look_alikes and a.from_waveform]
 
     def _announce(self, test: Test, array: str, finding: Judgement) -> None:
         test.findings[array] = finding.text
@@ -188,7 +185,9 @@ class TestSequence:
 
 
 def _is_refuted(alarm: Alarm, finding: Judgement) -> bool:
-    """A waveform shows bridges of too high a resistance for the samples to see."""
-    return alarm.kind in finding.rules_out and not (
-        alarm.from_waveform and alarm.kind.severity == "critical"
-    )
+    """A waveform shows bridges of too high a resistance for the samples to see.
+
+    They may pass for shade, but no shadow falls within a millisecond.
+    """
+    may_be_missed = alarm.kind.severity == "critical" or finding.kind is Kind.SHADE
+    return alarm.kind in finding.rules_out and not (alarm.from_waveform and may_be_missed)

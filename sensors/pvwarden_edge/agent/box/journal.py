@@ -2,12 +2,12 @@
 
 import logging
 import shutil
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from pvwarden_edge.agent.box.matching import match, new_isolation
-from pvwarden_edge.agent.box.records import Record, encode, read_records, record_path
+from pvwarden_edge.agent.box.records import Record, encode, marker_path, read_records, record_path
 from pvwarden_edge.disk import sync_folder, write_whole
 from pvwarden_edge.site import Site
 from pvwarden_edge.times import DAY_S
@@ -46,6 +46,10 @@ class Journal:
         del self.spent[:-REMEMBERED_ORDERS]
         try:
             write_whole(self._path, encode(self._record), draft=self._path.with_suffix(".new"))
+            if any(self._record.entries()):
+                marker_path(self._path).touch()
+            else:
+                marker_path(self._path).unlink(missing_ok=True)
             sync_folder(self._path.parent)
         except OSError as error:
             problem = f"cannot write {self._path} ({error.strerror}): a restart would forget"
@@ -63,21 +67,30 @@ def open_journals(
     records = read_records(folder)
     foreign = [r for other in other_sites for r in read_records(other).values() if r]
     journals = {}
-    for bus in buses:
-        path, record = record_path(folder, bus), match(site, bus, records, now, foreign)
+    matched = {bus: match(site, bus, records, now, foreign) for bus in buses}
+    _warn_of_the_absent(matched.values())
+    for bus, record in matched.items():
+        path = record_path(folder, bus)
         if bus in records and records[bus] is None:
             with suppress(OSError):
                 shutil.copyfile(path, path.with_suffix(".damaged"))
         for array, isolation in record.isolated.items():
             if isolation.reason:
                 log.error("%s stays off until it is reset: %s", array, isolation.reason)
-        for entry in (entry for entry in record.unmatched if not entry.reported):
-            log.warning("%s is isolated, but is not in the box of %s any more", entry.array, bus)
         journals[bus] = Journal(path, record)
     if journals and not any(journal.problem for journal in journals.values()):
         for bus in records.keys() - site.boxes.keys():
             with suppress(OSError):
                 path = record_path(folder, bus)
+                marker_path(path).unlink(missing_ok=True)
                 path.replace(path.with_suffix(".replaced" if records[bus] else ".damaged"))
                 sync_folder(folder)
     return journals
+
+
+def _warn_of_the_absent(records: Collection[Record]) -> None:
+    entries = [entry for record in records for entry in record.unmatched]
+    answered = {entry.isolation.id for entry in entries if entry.reported}
+    answered.update(*(record.taken_over for record in records))
+    for array in sorted({e.array for e in entries if e.isolation.id not in answered}):
+        log.warning("%s is isolated, but none of this agent's boxes has its switch", array)

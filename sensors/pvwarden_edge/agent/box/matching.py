@@ -39,6 +39,7 @@ def match(
     readable = [record for record in records.values() if record]
     everywhere = [*readable, *of_other_sites]
     taken = {id for record in everywhere for id in record.taken_over}
+    told = {e.isolation.id for record in readable for e in record.unmatched if e.reported}
     new = Record(
         isolated={},
         switches=switches,
@@ -54,7 +55,7 @@ def match(
     for source, record in [*records.items(), *((None, r) for r in of_other_sites)]:
         if record is None:
             suspect = list(switches) if source in inherited else changed
-            doubts.append((suspect, f"the record box-{source}.json is damaged"))
+            doubts.insert(0, (suspect, f"the record box-{source}.json is damaged or lost"))
             continue
         for entry in record.entries():
             if entry.isolation.id in taken:
@@ -64,14 +65,14 @@ def match(
             placed = _place(new, entry, is_own=source == bus and entry not in record.unmatched)
             # Its name on another switch: the array was either renamed or rewired.
             suspect = [entry.array] if entry.array in {*changed} - {placed} else []
-            if entry.reported:
+            if entry.isolation.id in told:
                 suspect = [placed] if placed else []
             elif not (placed or suspect or _is_in_another_box(site, entry)):
                 suspect = changed
             if suspect:
                 doubts.append((suspect, _mismatch(entry)))
             if not placed and source in inherited:
-                reported = entry.reported or bool(suspect)
+                reported = entry.isolation.id in told or bool(suspect)
                 new.unmatched.append(entry.model_copy(update={"reported": reported}))
     for arrays, reason in doubts:
         for array in arrays:

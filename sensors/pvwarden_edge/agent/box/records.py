@@ -48,10 +48,17 @@ def record_path(folder: Path, bus: str) -> Path:
     return folder / f"box-{bus}.json"
 
 
+def marker_path(record: Path) -> Path:
+    """An empty file beside a record that holds isolations, so that the record's loss shows."""
+    return record.with_suffix(".isolating")
+
+
 def read_records(folder: Path) -> dict[str, Record | None]:
-    """By bus. A damaged one is None."""
+    """By bus. One that is damaged or lost is None."""
     records: dict[str, Record | None] = {}
-    for path in sorted(folder.glob(record_path(Path(), "*").name)):
+    any_record = record_path(Path(), "*")
+    marked = (path.with_suffix(".json") for path in folder.glob(marker_path(any_record).name))
+    for path in sorted({*folder.glob(any_record.name), *marked}):
         bus = path.stem.removeprefix("box-")
         try:
             records[bus] = _decode(path, json.loads(path.read_bytes()))
