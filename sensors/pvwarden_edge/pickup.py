@@ -7,12 +7,10 @@ from collections import deque
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from pvwarden_edge.bins import HISTORY_BINS
 from pvwarden_edge.block import Floats
 from pvwarden_edge.channels import quantity_of
 from pvwarden_edge.site import ArraySpec
-
-BIN_S = 0.001
-"""Samples are first averaged over this long. A contact is over within one bin."""
 
 MAINS_HZ = (50.0, 60.0)
 
@@ -57,20 +55,20 @@ class Pickup:
         self._rescale(spec.rated_voltage or 1.0)
         self._window = 1
         self._limit = np.full(len(channels), np.inf, np.float32)
-        self._history: Floats = np.empty((0, len(channels)), np.float32)
         self._peak = np.zeros(len(channels), np.float32)
         self._recent_peaks: deque[Floats] = deque(maxlen=5)
 
     def scan(self, bins: Floats) -> Floats | None:
-        """The largest rate over its threshold, HOLD_BINS before each bin. None if none is over."""
-        known = np.concatenate((self._history, bins))
-        self._history = known[-NOISE_BINS:]
-        known = known[-(len(bins) + 2 * self._window + 2 * HOLD_BINS) :]
+        """For each bin after the history, the largest rate over its threshold HOLD_BINS earlier.
+
+        None if none is over.
+        """
+        known = bins[HISTORY_BINS - 2 * self._window - 2 * HOLD_BINS :]
         steps = self._steps(known[HOLD_BINS:-HOLD_BINS])
         sizes = np.abs(steps)
         peak = np.fmax.reduce(sizes, axis=0, initial=0)
         np.maximum(self._peak, peak, out=self._peak)
-        if not (over := peak > self._limit).any():
+        if not np.count_nonzero(over := peak > self._limit):
             return None
         around = sliding_window_view(known[:, over], 2 * HOLD_BINS + 1, axis=0)
         lasting = self._steps(np.sort(around)[..., HOLD_BINS])
@@ -94,11 +92,9 @@ class Pickup:
             float(rates.max(initial=0, where=self._current)),
         )
 
-    def retune(self) -> None:
+    def retune(self, history: Floats) -> None:
         """Measure the noise, and set the window and the thresholds for the time to come."""
-        history = self._history
-        if len(history) < NOISE_BINS:
-            return
+        history = history[-NOISE_BINS:]
         if not self._spec.rated_voltage:
             self._rescale(float(np.fmax.reduce(history[-1, self._voltage], initial=1.0)))
         bends = np.abs(history[2:] - 2 * history[1:-1] + history[:-2])

@@ -54,8 +54,8 @@ class Seconds:
 
     def _add(self, values: Floats) -> None:
         with np.errstate(invalid="ignore"):
-            total = np.add.reduce(values, axis=0, dtype=np.float64)
-            if math.isnan(total.sum()):
+            total = np.ones(len(values)).dot(values.astype(np.float64))
+            if math.isnan(total.dot(total)):
                 total = np.nansum(values, axis=0, dtype=np.float64)
                 self._count -= np.isnan(values).sum(axis=0)
             self._sum += total

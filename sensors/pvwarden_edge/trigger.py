@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pvwarden_edge.bins import HISTORY_BINS, Bins
 from pvwarden_edge.block import Block, Floats, join
 from pvwarden_edge.channels import PEAK_RATES
-from pvwarden_edge.imbalance import HISTORY_BINS, Imbalance
-from pvwarden_edge.pickup import BIN_S, HOLD_BINS, NOISE_BINS, Pickup
+from pvwarden_edge.imbalance import Imbalance
+from pvwarden_edge.pickup import HOLD_BINS, NOISE_BINS, Pickup
 from pvwarden_edge.seconds import Seconds
 from pvwarden_edge.site import ArraySpec
 
@@ -46,10 +47,12 @@ class Trigger:
         if not len(block):
             return []
         gap = max(0.005, 3 / block.rate)
-        (breaks,) = np.nonzero(block.time[1:] - block.time[:-1] > gap)
-        edges = [0, *(breaks + 1).tolist(), len(block)]
+        pieces, spacing = [block], block.time[1:] - block.time[:-1]
+        if len(spacing) and spacing[spacing.argmax()] > gap:
+            edges = [0, *(np.flatnonzero(spacing > gap) + 1).tolist(), len(block)]
+            pieces = [block[a:b] for a, b in pairwise(edges)]
         output = []
-        for piece in [block[a:b] for a, b in pairwise(edges)] if len(breaks) else [block]:
+        for piece in pieces:
             if self._run is None or not self._run.goes_on_with(piece, gap):
                 output += self.flush()
                 self._run = _Run(self._spec, piece, self._cap)
@@ -96,16 +99,14 @@ class _Run:
 
     def __init__(self, spec: ArraySpec, first: Block, cap: _Cap) -> None:
         self._cap = cap
-        self._bin = max(1, round(first.rate * BIN_S))
-        self._bin_s = self._bin / first.rate
-        self._mean = np.full(self._bin, 1 / self._bin, np.float32)
+        self._bins = Bins(first.rate, len(first.channels))
+        self._bin_s = self._bins.seconds
         self.pickup = Pickup(spec, first.channels, self._bin_s)
         self._imbalance = Imbalance(spec, first.channels, self._bin_s)
         self._seconds = Seconds(len(first.channels))
-        self._kept = [k for k, name in enumerate(first.channels) if name not in PEAK_RATES]
+        self._kept = np.flatnonzero([name not in PEAK_RATES for name in first.channels])
         self._channels = (*(first.channels[k] for k in self._kept), *PEAK_RATES)
         self._raw: deque[Block] = deque()
-        self._unbinned: Block | None = None
         self._bins_seen = 0
         self._armed: list[_Armed] = []
         self._last_burst = _Armed(-math.inf, 0.0, -math.inf)
@@ -121,47 +122,35 @@ class _Run:
         while self._raw and self._raw[0].time[-1] < needed:
             self._raw.popleft()
         self._raw.append(block)
-        time, bins = self._binned(block)
+        time, bins = self._bins.feed(block)
+        count, seen = len(time), self._bins_seen
+        if not count:
+            return []
+        self._bins_seen += count
+        closed, means = self._seconds.feed(time, bins[HISTORY_BINS:])
+        if not len(closed) and seen >= HISTORY_BINS:
+            return self._scan(time, bins)
+        reading_at = dict(zip((time.searchsorted(closed) + 1).tolist(), means, strict=True))
+        warm_at = {self.pickup.retune: NOISE_BINS - seen}
+        warm_at[self._imbalance.retune] = HISTORY_BINS - seen
+        edges = {0, count, *reading_at, *(n for n in warm_at.values() if 0 < n < count)}
         output: list[Block] = []
-        if not len(time):
-            return output
-        closed, means = self._seconds.feed(time, bins)
-        reading_at = {}
-        if len(closed):
-            reading_at = dict(zip((time.searchsorted(closed) + 1).tolist(), means, strict=True))
-        warm_at, warmer_at = NOISE_BINS - self._bins_seen, HISTORY_BINS - self._bins_seen
-        self._bins_seen += len(time)
-        edges = {0, len(time), *reading_at, *(n for n in (warm_at, warmer_at) if 0 < n < len(time))}
         for start, end in pairwise(sorted(edges)):
-            output += self._scan(time[start:end], bins[start:end])
+            output += self._scan(time[start:end], bins[start : HISTORY_BINS + end])
             if end in reading_at:
-                row = np.append(reading_at[end][self._kept], self.pickup.peak_rates())
+                row = np.concatenate((reading_at[end][self._kept], self.pickup.peak_rates()))
                 values = row.astype(np.float32)[None]
                 output.append(Block(block.array, self._channels, time[end - 1 : end], values))
-            if end in reading_at or end == warm_at:
-                self.pickup.retune()
-            if end in reading_at or end == warmer_at:
-                self._imbalance.retune()
+            for retune, warm in warm_at.items():
+                if end == warm or (end > warm and end in reading_at):
+                    retune(bins[end : HISTORY_BINS + end])
         return output
 
-    def _binned(self, block: Block) -> tuple[Floats, Floats]:
-        if self._unbinned:
-            block = join([self._unbinned, block])
-        whole = len(block) - len(block) % self._bin
-        self._unbinned = block[whole:] if whole < len(block) else None
-        samples = block.values[:whole].reshape(-1, self._bin, len(block.channels))
-        bins = self._mean @ np.ascontiguousarray(samples)
-        return block.time[self._bin - 1 : whole : self._bin], bins
-
     def _scan(self, time: Floats, bins: Floats) -> list[Block]:
-        scores, unbalanced = self.pickup.scan(bins), self._imbalance.scan(bins)
-        pickups: list[tuple[float, bool, float]] = []
-        if scores is not None:
-            over = scores > 1
-            moments = time[len(time) - len(scores) :][over].tolist()
-            pickups += [(t, False, s) for t, s in zip(moments, scores[over].tolist(), strict=True)]
-        if unbalanced is not None:
-            pickups += [(moment, True, 1.0) for moment in time[unbalanced].tolist()]
+        pickups = [(float(time[row]), True, 1.0) for row in self._imbalance.scan(bins)]
+        if (scores := self.pickup.scan(bins)) is not None:
+            (rows,) = np.nonzero(scores > 1)
+            pickups += [(float(time[row]), False, float(scores[row])) for row in rows]
         bursts = []
         for moment, is_imbalance, score in sorted(pickups):
             bursts += self.close_bursts(moment)

@@ -10,8 +10,8 @@ import numpy as np
 
 from pvwarden.diagnose.rows import Rows, join_rows
 from pvwarden.events import AlarmEvent, FaultRecord
+from pvwarden_edge.bins import BIN_S
 from pvwarden_edge.block import Block, Floats
-from pvwarden_edge.pickup import BIN_S
 from pvwarden_edge.site import ArraySpec
 
 _RECORDED = ("v", "i", "irradiance", "module_temp")

@@ -126,11 +126,12 @@ def per_unit(block: Block, spec: ArraySpec) -> Burst | None:
     rated |= {f"s{n}.v": volts for n in numbers}
     names = [name for name in rated if name in channel]
     raw = np.array([channel[name] / rated[name] for name in names])
-    values, ripple_s = without_hum(time, without_spikes(raw, quiet), quiet)
+    rate = (len(time) - 1) / float(time[-1] - time[0])
+    values, ripple_s = without_hum(time, without_spikes(raw, quiet, rate), quiet)
     clean, string_i = dict(zip(names, values, strict=True)), values[: len(strings)]
     burst = Burst(
         time=time,
-        rate=(len(time) - 1) / float(time[-1] - time[0]),
+        rate=rate,
         ripple_s=ripple_s,
         quiet=quiet,
         volts=volts,

@@ -9,20 +9,28 @@ from pvwarden_edge.block import Floats
 from pvwarden_edge.pickup import MAINS_HZ
 
 _SPIKE_SIGMAS = 5.0
+_SPIKE_S = 0.0005
+"""A spike is one sample, or two if they last no longer than this."""
 _NOISE_BLOCK_S = 0.003
 """Longer than a sensor's lag, which hides noise from sample to sample but leaves it in a mean."""
 
 
-def without_spikes(values: Floats, quiet: int) -> Floats:
-    """A sample far from both neighbours takes the nearer one's value, which leaves a step sharp.
+def without_spikes(values: Floats, quiet: int, rate: float) -> Floats:
+    """A sample far from the median of those around it takes that value. A step stays sharp.
 
     The first `quiet` samples are from before the event.
     """
-    padded = np.pad(values, ((0, 0), (1, 1)), "reflect")
-    left, right = padded[:, :-2], padded[:, 2:]
-    median = np.clip(values, np.minimum(left, right), np.maximum(left, right))
-    jitter = np.abs(np.diff(values[:, :quiet])).mean(axis=1, keepdims=True)
-    return np.where(np.abs(values - median) > _SPIKE_SIGMAS * jitter, median, values)
+    reach = 2 if rate * _SPIKE_S >= 2 else 1
+    jumps = np.abs(np.diff(values))
+    limit = _SPIKE_SIGMAS * jumps[:, :quiet].mean(axis=1)
+    rows, before = np.divmod(np.flatnonzero(jumps > limit[:, None]), jumps.shape[1])
+    rows, suspects = np.tile(rows, 2), np.concatenate((before, before + 1))
+    centres = suspects.clip(reach, values.shape[1] - 1 - reach)
+    around = values[rows[:, None], centres[:, None] + np.arange(-reach, reach + 1)]
+    median, own = np.sort(around)[:, reach], values[rows, suspects]
+    clean = values.copy()
+    clean[rows, suspects] = np.where(np.abs(own - median) > limit[rows], median, own)
+    return clean
 
 
 def without_hum(time: Floats, values: Floats, quiet: int) -> tuple[Floats, float]:

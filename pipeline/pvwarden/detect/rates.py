@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from pvwarden.detect.burst import Burst, Windows
 from pvwarden.detect.onset import Onset, find_onset
+from pvwarden_edge.bins import BIN_S
 from pvwarden_edge.block import Floats
-from pvwarden_edge.pickup import BIN_S
 from pvwarden_edge.site import ArraySpec
 
 MIN_CURRENT = 0.03

@@ -14,8 +14,8 @@ from pvwarden.diagnose.observed import Observed
 from pvwarden.diagnose.operation import BRIGHT, FAST_S
 from pvwarden.diagnose.running import blank, history
 from pvwarden.diagnose.signature import Signature
+from pvwarden_edge.bins import BIN_S
 from pvwarden_edge.block import Floats
-from pvwarden_edge.pickup import BIN_S
 from pvwarden_edge.site import ArraySpec
 
 _BEFORE, _SETTLED = 16, 8
