@@ -39,6 +39,21 @@ def test_a_step_gives_the_raw_samples_around_it_however_the_blocks_are_cut():
     assert again.pickup == burst.pickup and (again.values == burst.values).all()
 
 
+def test_a_slow_small_step_gives_the_same_burst_however_the_blocks_are_cut():
+    block = waveform(2, 0.001, lambda time: 8 - 0.4 * np.clip((time - 1.2) / 0.012, 0, 1))
+    (burst,) = bursts(Trigger(SPEC).feed(block))
+    assert 1.2 < burst.pickup - NOON < 1.22
+    trigger = Trigger(SPEC)
+    (again,) = bursts(b for k in range(0, len(block), 37) for b in trigger.feed(block[k : k + 37]))
+    assert again.pickup == burst.pickup and (again.values == burst.values).all()
+
+
+def test_hum_and_spikes_spend_no_burst():
+    block = waveform(5, 0.002, lambda time: 8 + 0.16 * np.sin(2 * np.pi * 50 * time))
+    block.values[RATE // 2 :: 2 * RATE] *= 0.2
+    assert not bursts(Trigger(SPEC).feed(block))
+
+
 def test_a_chattering_contact_cannot_exceed_the_cap_on_bursts():
     chatter = waveform(120, 0.001, lambda time: np.where(time % 6 < 1, 8 * (time % 0.5 < 0.25), 8))
     assert 20 <= len(bursts(Trigger(SPEC).feed(chatter))) <= 30 + SPEC.limits.bursts_per_hour / 30

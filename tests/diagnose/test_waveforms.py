@@ -5,8 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.accuracy.rough_waveforms import SPOILINGS, spoiled
 from pvwarden.detect import trajectory
 from pvwarden.detect.trajectory import State
+from pvwarden.detect.transient import judge
+from pvwarden.diagnose.causes import SHORTS
+from pvwarden_edge.block import Block
 from tests.diagnose.plants import NOON, course, ending, events_of, simulated, site_of
 
 DIODES = {"strings": 4, "blocking_diodes": True}
@@ -20,6 +24,16 @@ BUS = {"kind": "bus_fault", "at_s": 0.3}
 def alarms(site, *events, seconds=0.5, **sensors):
     site, blocks = simulated(site, seconds, *events, **sensors)
     return events_of(site, [blocks])
+
+
+def is_surely_a_short(alarm):
+    return alarm.kind.severity == "critical" and SHORTS.issuperset(alarm.evidence["look_alikes"])
+
+
+def scaled(block, **factors):
+    """From 0.3 s on. `s1_i` stands for `s1.i`."""
+    row = [factors.get(name.replace(".", "_"), 1) for name in block.channels]
+    return replace(block, values=block.values * np.where(block.time[:, None] > NOON + 0.3, row, 1))
 
 
 @pytest.mark.parametrize("rate", [1000, 20000])
@@ -95,11 +109,8 @@ def test_an_open_string_shows_in_the_arrays_own_waveform():
 @pytest.mark.parametrize("gain", [0, 0.5])
 def test_a_sensor_that_loses_its_gain_in_a_waveform_is_no_fault(gain):
     site, (block,) = simulated(site_of(4), 0.5)
-    for channel in ("v", "i", "s2.i"):
-        dead = (block.time > NOON + 0.3)[:, None] & (np.array(block.channels) == channel)
-        assert (
-            events_of(site, [[replace(block, values=block.values * np.where(dead, gain, 1))]]) == []
-        )
+    for channel in ("v", "i", "s2_i"):
+        assert events_of(site, [[scaled(block, **{channel: gain})]]) == []
 
 
 @pytest.mark.parametrize("event", [SHORT, OPEN, POLE, POLE | {"ohms": 60}, BUS], ids=str)
@@ -108,3 +119,83 @@ def test_a_fault_is_one_alarm_that_stays_until_after_its_repair(event):
     events = alarms(site, event | {"for_s": 15}, seconds=28, sample_rate=500)
     assert [state for state, _ in course(events)] == ["raised", "cleared"]
     assert events[1].time > NOON + 15.3 and events[1].evidence["lost_kwh"] > 0
+
+
+@pytest.mark.parametrize(
+    ("channels", "failed"),
+    [(("v", "i", "string_i"), "i"), (("v", "string_i"), "s2_i"), (("v", "i"), "i")],
+)
+def test_a_step_that_no_second_sensor_confirms_may_be_the_sensor(channels, failed):
+    site, (block,) = simulated(site_of(4), 0.5, channels=channels)
+    (alarm,) = events_of(site, [[scaled(block, **{failed: 0.88})]])
+    assert "sensor" in alarm.evidence["look_alikes"]
+
+
+@pytest.mark.parametrize("event", [SHORT, POLE], ids=str)
+def test_a_solid_short_has_no_harmless_look_alike(event):
+    (alarm,) = alarms(site_of(4), event)
+    assert is_surely_a_short(alarm)
+
+
+@pytest.mark.parametrize("ohms", [10, 80, 300])
+@pytest.mark.parametrize(("array", "channels"), [(4, ("v", "i", "string_i")), (DIODES, ALL)])
+def test_a_bad_contact_within_a_string_is_never_surely_a_short(ohms, array, channels):
+    contact = OPEN | {"kind": "series_resistance", "after": 1, "ohms": ohms}
+    (alarm,) = alarms(site_of(array), contact, channels=channels)
+    assert alarm.strings == (2,) and not is_surely_a_short(alarm)
+
+
+@pytest.mark.parametrize("array", [2, 3, 6, DIODES], ids=str)
+def test_a_shaded_string_that_gains_when_its_neighbour_opens_is_no_bridge(array):
+    shade = {"kind": "shade", "array": "a1", "strings": [1], "modules": [1], "light": 0.3}
+    events = alarms(site_of(array), shade, OPEN, sample_rate=5000)
+    assert ending(events) == [("open_circuit", "a1", 2, True)]
+
+
+def test_a_scan_is_no_alarm_unless_it_is_so_deep_that_a_test_must_decide():
+    site, (first, second) = simulated(site_of(4, 4), 0.5)
+    currents = dict.fromkeys(("i", "s1_i", "s2_i", "s3_i", "s4_i"), 1.06)
+    assert events_of(site, [[scaled(first, v=0.6, **currents), second]]) == []
+    (alarm,) = events_of(site, [[scaled(first, v=0.3, **currents), second]])
+    assert "limited" in alarm.evidence["look_alikes"]
+
+
+@pytest.mark.parametrize("spoiling", SPOILINGS)
+def test_a_fault_is_found_once_the_thresholds_have_learned_the_interference(spoiling):
+    short = SHORT | {"at_s": 3.3, "modules": 5, "ohms": 80}
+    site, blocks = simulated(site_of(4), 3.4, short, sample_rate=5000)
+    blocks = spoiled(blocks, SPOILINGS[spoiling], np.random.default_rng(2))
+    (alarm,) = events_of(site, [blocks])
+    assert ending([alarm]) == [("short_circuit", "a1", 2, True)]
+    assert 3.3 < alarm.time - NOON < 3.36
+
+
+@pytest.mark.parametrize("width", [1, 2, 5])
+def test_a_spike_anywhere_in_a_burst_is_no_fault(width):
+    site, (block,) = simulated(site_of(4), 0.077, sample_rate=5000)
+    burst = replace(block, pickup=NOON + 0.06)
+    for start in (0, 1, 200, *range(len(burst) - 12, len(burst))):
+        for channel in ("i", "s2.i"):
+            values = burst.values.copy()
+            values[start : start + width, burst.channels.index(channel)] *= 0.2
+            assert judge(replace(burst, values=values), site.specs["a1"]) is None, start
+
+
+def test_no_burst_however_short_or_broken_gives_an_error_or_evidence_that_is_not_finite():
+    random, spec, found = np.random.default_rng(5), site_of(3).specs["a1"], 0
+    levels = {"v": 350, "i": 24, "p": 8400, "s1.i": 8, "s2.i": 8, "s3.i": 8, "s1.v": 350}
+    factors = [1] * 7 + [0, 0.5, 0.9, 1.1, -1, 1e30, 1e-30, np.nan, np.inf]
+    for _ in range(500):
+        channels = tuple(name for name in levels if random.random() < 0.8)
+        rate = random.choice([500, 5000])
+        time = np.arange(int(rate * random.choice([0.005, 0.05, 0.077, 0.077]))) / rate
+        onset = random.choice([0.06, 0.06, random.uniform(-0.01, 0.1)])
+        steps = np.where(time[:, None] < onset, 1, random.choice(factors, len(channels)))
+        noise = random.normal(1, random.choice([0, 0.002, 0.3]), steps.shape)
+        values = (steps * noise * [levels[name] for name in channels]).astype(np.float32)
+        with np.errstate(all="ignore"):
+            transient = judge(Block("a1", channels, NOON + time, values, rate, NOON + onset), spec)
+        if transient:
+            found += 1
+            assert np.isfinite(list(transient.evidence.values())).all()
+    assert found > 10

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,24 +84,28 @@ class Windows:
         return signals[..., self.before].mean(axis=-1), signals[..., self.after].mean(axis=-1)
 
     def level(self, signal: Floats) -> float:
-        return float(signal[self.before].mean())
+        return _mean(signal[self.before])
 
     def final(self, signal: Floats) -> float:
-        return float(signal[self.after].mean())
+        return _mean(signal[self.after])
 
     def step(self, signal: Floats) -> float:
         return self.final(signal) - self.level(signal)
 
     def noise(self, signals: Floats) -> float:
         """The deviation that noise alone gives to a step."""
-        counts = np.array([part.stop - part.start for part in (self.before, self.after)])
+        before, after = (part.stop - part.start for part in (self.before, self.after))
         sigma = noise(signals[..., : self.burst.quiet], self.burst.rate)
-        return max(sigma * float(np.sqrt(np.sum(1 / counts))), 1e-6)
+        return max(sigma * math.sqrt(1 / before + 1 / after), 1e-6)
 
     def drift(self, signal: Floats) -> float:
         """How far the signal was already moving."""
         first, second = np.array_split(signal[self.before], 2)
         return abs(float(second.mean() - first.mean()))
+
+
+def _mean(samples: Floats) -> float:
+    return float(np.add.reduce(samples, dtype=float)) / len(samples)
 
 
 def per_unit(block: Block, spec: ArraySpec) -> Burst | None:

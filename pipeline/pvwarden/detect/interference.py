@@ -3,11 +3,19 @@
 Each function takes a row per channel and a column per sample.
 """
 
+import math
+
 import numpy as np
 
 from pvwarden_edge.block import Floats
 from pvwarden_edge.pickup import MAINS_HZ
 
+_HERTZ = (*MAINS_HZ, *(2 * hertz for hertz in MAINS_HZ))
+"""Of hum, and of a single-phase inverter's ripple."""
+_FITS = np.array([(hum, ripple, hum + 4, ripple + 4) for hum in (0, 1) for ripple in (2, 3)])
+"""The sines and cosines of one hum and one ripple."""
+_RIDGE = 1e-6
+"""Keeps a fit solvable where uneven times leave too few samples."""
 _SPIKE_SIGMAS = 5.0
 _SPIKE_S = 0.0005
 """A spike is one sample, or two if they last no longer than this."""
@@ -24,7 +32,8 @@ def without_spikes(values: Floats, quiet: int, rate: float) -> Floats:
     jumps = np.abs(np.diff(values))
     limit = _SPIKE_SIGMAS * jumps[:, :quiet].mean(axis=1)
     rows, before = np.divmod(np.flatnonzero(jumps > limit[:, None]), jumps.shape[1])
-    rows, suspects = np.tile(rows, 2), np.concatenate((before, before + 1))
+    suspects = (before[:, None] + np.arange(1 - reach, 1 + reach)).ravel().clip(0, jumps.shape[1])
+    rows = rows.repeat(2 * reach)
     centres = suspects.clip(reach, values.shape[1] - 1 - reach)
     around = values[rows[:, None], centres[:, None] + np.arange(-reach, reach + 1)]
     median, own = np.sort(around)[:, reach], values[rows, suspects]
@@ -36,20 +45,21 @@ def without_spikes(values: Floats, quiet: int, rate: float) -> Floats:
 def without_hum(time: Floats, values: Floats, quiet: int) -> tuple[Floats, float]:
     """Less the mains' hum and the inverter's ripple, as the first `quiet` samples show them.
 
-    Also gives the period of the ripple, which is half that of the mains.
+    Each is taken at the mains frequency that fits it best. Also gives the period of the ripple.
     """
     elapsed = time - time[0]
-    before = values[:, :quiet] - values[:, :quiet].mean(axis=1, keepdims=True, dtype=np.float64)
-    fits = []
-    for hertz in MAINS_HZ:
-        angles = 2 * np.pi * hertz * np.outer((1, 2), elapsed)
-        waves = np.concatenate((np.sin(angles), np.cos(angles)))
-        basis = np.vstack((waves[:, :quiet], np.ones(quiet), elapsed[:quiet] / elapsed[quiet]))
-        sizes = before @ np.linalg.pinv(basis)
-        explained = float(np.sum(sizes * (before @ basis.T)))
-        fits.append((explained, hertz, sizes[:, : len(waves)], waves))
-    _, hertz, sizes, waves = max(fits, key=lambda fit: fit[0])
-    return values - sizes @ waves, 1 / (2 * hertz)
+    angles = 2 * np.pi * np.outer(_HERTZ, elapsed)
+    waves = np.concatenate((np.sin(angles), np.cos(angles)))
+    # A level and a drift are fitted too, but stay in the signal.
+    drift = elapsed[:quiet] - elapsed[:quiet].mean()
+    basis = waves[:, :quiet] - waves[:, :quiet].mean(axis=1, keepdims=True)
+    basis -= np.outer(basis @ drift / (drift @ drift), drift)
+    overlaps = (basis @ values[:, :quiet].T)[_FITS]
+    grams = (basis @ basis.T)[_FITS[:, :, None], _FITS[:, None]]
+    sizes = np.linalg.solve(grams + _RIDGE * np.eye(4), overlaps)
+    best = int(np.sum(sizes * overlaps, axis=(1, 2)).argmax())
+    hum = sizes[best].T.astype(values.dtype) @ waves[_FITS[best]].astype(values.dtype)
+    return values - hum, 1 / _HERTZ[_FITS[best, 1]]
 
 
 def noise(values: Floats, rate: float) -> float:
@@ -59,8 +69,13 @@ def noise(values: Floats, rate: float) -> float:
     """
     width = max(1, round(rate * _NOISE_BLOCK_S))
     count = values.shape[-1] // width
-    variance = np.mean(np.diff(values) ** 2)
+    variance = _mean_square_change(values)
     if count > 2:
-        blocks = values[..., : count * width].reshape(-1, count, width).mean(axis=2)
-        variance = max(variance, width * np.mean(np.diff(blocks) ** 2))
-    return float(np.sqrt(variance / 2))
+        blocks = values[..., : count * width].reshape(-1, count, width).sum(axis=2, dtype=float)
+        variance = max(variance, _mean_square_change(blocks) / width)
+    return math.sqrt(variance / 2)
+
+
+def _mean_square_change(values: Floats) -> float:
+    changes = (values[..., 1:] - values[..., :-1]).ravel()
+    return float(changes.dot(changes)) / len(changes)

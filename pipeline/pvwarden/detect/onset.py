@@ -27,13 +27,14 @@ class Onset(NamedTuple):
 def find_onset(burst: Burst, signal: Floats) -> Onset:
     """By least squares, of each shape begun at each sample."""
     count, onsets = len(signal), burst.onsets
-    elapsed = (np.arange(count) + 0.5) / burst.rate
+    tail = signal.mean(dtype=float) - signal[onsets.start :]
+    elapsed = (np.arange(len(tail)) + 0.5) / burst.rate
     steps = -np.expm1(-elapsed / _LAGS_S[:, None])
     shapes = np.concatenate((steps, np.minimum(elapsed / _RAMPS_S[:, None], 1)))
-    size = 1 << (2 * count).bit_length()
-    spectra = np.fft.rfft(signal.mean() - signal, size) * np.fft.rfft(shapes, size).conj()
-    overlaps = np.fft.irfft(spectra, size)[:, onsets]
-    last = count - 1 - np.array(onsets)
+    size = 1 << (2 * len(tail)).bit_length()
+    spectra = np.fft.rfft(tail, size) * np.fft.rfft(shapes, size).conj()
+    overlaps = np.fft.irfft(spectra, size)[:, : len(onsets)]
+    last = slice(-1, -1 - len(onsets), -1)
     spreads = np.cumsum(shapes**2, axis=1)[:, last] - np.cumsum(shapes, 1)[:, last] ** 2 / count
     explained = np.maximum(overlaps, 0) ** 2 / spreads
     as_step, as_ramp = explained[: len(steps)], explained[len(steps) :]

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,10 @@ _ALIKE = 0.2
 """Of a step that all currents share: how far the gain and lag of their sensors can part them."""
 _MISMATCH, _MISMATCH_OF_TWO, _MISMATCH_BY_VOLTAGE = 0.06, 0.15, 0.5
 """Of the healthy strings' common step: how far one may exceed it, by what it is measured on."""
+_KNEE = 0.04
+"""Of a string's voltage: at its present slope, a dip so deep takes it to short-circuit current."""
+_GAIN_ERROR = 0.015
+"""How far the sensors of equal strings may read apart."""
 _LEAST_GAIN = 0.15
 """Of the smallest fall. A string near its maximum power point has little current left to gain."""
 
@@ -55,6 +59,8 @@ class Fall:
     """In p.u./s: the burst's strings in their order, and then any that have no sensor."""
     losers: tuple[int, ...] = ()
     """Rows of the strings that fell, the worst first."""
+    gain_is_sure: bool = False
+    """Whether another string rose by more than any dip of the voltage could make it."""
 
 
 def falls(burst: Burst, spec: ArraySpec) -> Iterator[Fall]:
@@ -79,6 +85,13 @@ def voltage_rate(burst: Burst, voltage: Floats, onset: int) -> float:
 def _smallest(windows: Windows, signal: Floats, spec: ArraySpec, share: float = 1.0) -> float:
     floor = share * spec.limits.min_step * light(windows.burst, spec)
     return max(floor, spec.limits.noise_sigmas * windows.noise(signal))
+
+
+def _is_a_step(windows: Windows, signal: Floats, size: float) -> bool:
+    """Whether the signal was steady before the onset, and down for most of the time since."""
+    since = signal[windows.from_onset().after]
+    down = np.count_nonzero(since < windows.level(signal) - size / 4)
+    return bool(windows.drift(signal) <= size / 3 and 2 * down > len(since))
 
 
 def _of_strings(burst: Burst, spec: ArraySpec) -> Fall | None:
@@ -106,7 +119,7 @@ def _of_strings(burst: Burst, spec: ArraySpec) -> Fall | None:
     # In a repair it is a rise that stands out.
     if min(size, -steps[worst]) < smallest or steps.max() > 1.2 * -steps[worst] + smallest:
         return None
-    if windows.drift(signal) > size / 3:
+    if not _is_a_step(windows, signal, size):
         return None
     losers = [int(k) for k in steps.argsort() if common - steps[k] >= max(smallest, size / 2)]
     if -common > size / 2 or _converter_backed_off(burst, onset.sample, size):
@@ -115,43 +128,61 @@ def _of_strings(burst: Burst, spec: ArraySpec) -> Fall | None:
         return Fall("string", onset, windows, size, smallest, di)
     own = np.zeros(max(spec.strings, 3))
     own[losers] = steps[losers] - common
+    sure = False
     if len(losers) == 1:
-        for part in (windows.from_onset(), windows, burst.across(onset.sample, FIRST_S)):
-            if gain := _gain(part, np.flatnonzero(working & (own[: len(steps)] == 0)), spec):
-                own[gain[0]] = gain[1]
-                break
-    return Fall("string", onset, windows, size, smallest, own / BIN_S, tuple(losers))
+        rest = np.flatnonzero(working & (own[: len(steps)] == 0))
+        parts = windows.from_onset(), windows, burst.across(onset.sample, FIRST_S)
+        if gains := [gain for part in parts if (gain := _gain(part, rest, spec))]:
+            own[gains[0].row] = gains[0].size
+            sure = any(gain.is_sure for gain in gains if gain.row == gains[0].row)
+    return Fall("string", onset, windows, size, smallest, own / BIN_S, tuple(losers), sure)
 
 
-def _gain(windows: Windows, rows: NDArray[np.intp], spec: ArraySpec) -> tuple[int, float] | None:
-    """Of these strings, the one that rose clear of the rest, and by how much in p.u."""
-    burst = windows.burst
+class _Gain(NamedTuple):
+    row: int
+    size: float
+    """In p.u."""
+    is_sure: bool
+
+
+def _gain(windows: Windows, rows: NDArray[np.intp], spec: ArraySpec) -> _Gain | None:
+    """Of these strings, the one that rose clear of the rest."""
+    burst, v = windows.burst, windows.burst.v
     if not len(rows):
         return None
-    currents = burst.string_i[rows]
-    levels, finals = windows.means(currents)
+    levels, finals = windows.means(burst.string_i)
+    usual = float(np.sort(levels)[len(levels) // 2])
+    levels, finals = levels[rows], finals[rows]
     # Each in terms of its own level, which takes out its sensor's gain.
     level = float(levels.mean())
-    currents, steps = currents * (level / levels)[:, None], (finals / levels - 1) * level
+    steps = (finals / levels - 1) * level
+    dip = math.inf if v is None else max(0.0, 3 * windows.noise(v) - windows.step(v))
+    # A string in partial shade has less current than its peers, and catches up in a voltage dip.
+    steps -= np.maximum(usual / levels - 1 - _GAIN_ERROR, 0) * level * min(dip / _KNEE, 1)
     best = int(steps.argmax())
     rest = np.delete(steps, best)
+    floor = _LEAST_GAIN * spec.limits.min_step * light(burst, spec)
+    if len(rest) and steps[best] - rest.mean() <= floor:
+        return None
+    currents = burst.string_i[rows] * (level / levels)[:, None]
     if len(rest):
         common = float(rest.mean())
         sigma = windows.noise(currents - currents.mean(axis=0)) * len(rows) / len(rest)
         mismatch = (_MISMATCH if len(rest) > 1 else _MISMATCH_OF_TWO) * abs(common)
         mismatch = max(mismatch, 4 * math.sqrt(max(0.0, float(rest.var()) - sigma**2)))
-    elif burst.v is not None:
+    elif v is not None:
         # Near the maximum power point a healthy string's current mirrors its voltage.
-        mirror = -burst.v * level / windows.level(burst.v)
+        mirror = -v * level / windows.level(v)
         common, sigma = windows.step(mirror), windows.noise(currents[0] - mirror)
         mismatch = _MISMATCH_BY_VOLTAGE * abs(common)
     else:
         return None
     # The largest of many noisy steps is larger than the largest of few.
     by_chance = sigma * math.sqrt(14 + 2 * math.log(len(rows)))
-    floor = _LEAST_GAIN * spec.limits.min_step * light(burst, spec)
     gain = float(steps[best]) - common
-    return (int(rows[best]), gain) if gain > max(mismatch, by_chance, floor) else None
+    if gain <= max(mismatch, by_chance, floor):
+        return None
+    return _Gain(int(rows[best]), gain, gain > _STEEPEST * dip * level + 1.5 * by_chance)
 
 
 def _of_voltage(burst: Burst, spec: ArraySpec) -> Fall | None:
@@ -187,7 +218,7 @@ def _of_array(burst: Burst, spec: ArraySpec) -> Fall | None:
     onset = find_onset(burst, signal)
     windows = burst.settled(onset.sample)
     size, smallest = -windows.step(signal), _smallest(windows, signal, spec, share)
-    if size < smallest or windows.drift(signal) > size / 3:
+    if size < smallest or not _is_a_step(windows, signal, size):
         return None
     di = np.zeros(max(spec.strings, 2))
     if balanced:

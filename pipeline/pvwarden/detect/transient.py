@@ -32,6 +32,7 @@ Pattern = Literal[
     "open_or_short",
     "contact",
     "bridge",
+    "unconfirmed_bridge",
     "pole",
     "unconfirmed_pole",
     "collapse",
@@ -40,6 +41,7 @@ Pattern = Literal[
 _CELL_TO_CELL = (State.CELL_TO_CELL_HIGH, State.CELL_TO_CELL_LOW)
 _STRING_TO_STRING = (State.STRING_TO_STRING_HIGH, State.STRING_TO_STRING_LOW)
 _POLE_TO_POLE = (State.POLE_TO_POLE_HIGH, State.POLE_TO_POLE_LOW)
+_HIGH = (State.CELL_TO_CELL_HIGH, State.STRING_TO_STRING_HIGH)
 
 _MIN_VOLTAGE = 0.4
 """p.u. An array that stood lower before the onset is recovering."""
@@ -49,6 +51,8 @@ _LOWEST_SCAN = 0.4
 """Share of its voltage down to which a converter may pull an array, to search for its peak."""
 _PULLS_DOWN = 0.25
 """p.u. So large a loss of current must show in the voltage."""
+_DIODE_V = 1.5
+"""The most that a blocking diode drops, and so what any string loses when it stops."""
 _SIGMAS = 4.0
 """A second sensor confirms a fault when it moves by so many times its noise."""
 
@@ -79,10 +83,9 @@ def judge(block: Block, spec: ArraySpec) -> Transient | None:
         elif state in _CELL_TO_CELL:
             pattern = _in_a_string(burst, fall, state, spec)
         elif state in _STRING_TO_STRING:
-            pattern = _in_a_string(burst, fall, state, spec)
-            if pattern and not _rises_over_its_array(burst, fall, spec):
-                gainer = int(fall.di[: len(burst.strings)].argmax())
-                pattern, strings = "bridge", (*strings, burst.strings[gainer])
+            pattern = _between_strings(burst, fall, state, spec)
+            if pattern in ("bridge", "unconfirmed_bridge"):
+                strings += (burst.strings[int(fall.di[: len(burst.strings)].argmax())],)
         if pattern:
             onset, end = float(burst.time[fall.onset.sample]), float(burst.time[-1])
             evidence |= _figures(burst, fall, pattern, spec)
@@ -161,15 +164,27 @@ def _in_a_string(burst: Burst, fall: Fall, state: State, spec: ArraySpec) -> Pat
     if stopped:
         if not spec.blocking_diodes:
             return "open"
-        # Behind a diode, a shorted string keeps most of its voltage.
+        # Behind a diode, a shorted string keeps most of its voltage, but less than the array's.
         voltage = burst.string_v.get(burst.strings[fall.losers[0]])
         if voltage is None or burst.v is None or windows.final(voltage) < 0.05:
             return "open_or_short"
-        confirmed |= _sinks(windows, voltage - burst.v)
+        if not _sinks(windows, voltage - burst.v, _DIODE_V / burst.volts):
+            return "resistive_short" if confirmed else "unconfirmed_short"
+        confirmed = True
     if not confirmed:
         return "unconfirmed_short"
-    solid = state is State.CELL_TO_CELL_HIGH and _is_solid(burst, fall, spec)
+    solid = state in _HIGH and _is_solid(burst, fall, spec)
     return "short" if solid else "resistive_short"
+
+
+def _between_strings(burst: Burst, fall: Fall, state: State, spec: ArraySpec) -> Pattern | None:
+    """The trajectory takes any string that gains more than the rest for one end of a bridge."""
+    alone = _in_a_string(burst, fall, state, spec)
+    if alone is None or _rises_over_its_array(burst, fall, spec):
+        return alone
+    if fall.gain_is_sure or alone == "short":
+        return "bridge"
+    return "open" if alone == "open" else "unconfirmed_bridge"
 
 
 def _rises_over_its_array(burst: Burst, fall: Fall, spec: ArraySpec) -> bool:
@@ -229,8 +244,8 @@ def _voltage_dips(burst: Burst, fall: Fall) -> bool:
     return lasting or any(_sinks(burst.across(onset, s), burst.v) for s in (FIRST_S / 2, FIRST_S))
 
 
-def _sinks(windows: Windows, signal: Floats) -> bool:
-    return windows.step(signal) < -_SIGMAS * windows.noise(signal)
+def _sinks(windows: Windows, signal: Floats, by: float = 0.0) -> bool:
+    return windows.step(signal) < -by - _SIGMAS * windows.noise(signal)
 
 
 def _figures(burst: Burst, fall: Fall, pattern: Pattern, spec: ArraySpec) -> dict[str, Any]:

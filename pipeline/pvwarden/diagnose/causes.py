@@ -65,6 +65,14 @@ CAUSES = {
         "are joined by {resistance} bridge, and string {losing} is losing its current into it",
         "check where their cables cross or share a tray",
     ),
+    "unconfirmed_bridge": Cause(
+        Kind.STRING_TO_STRING,
+        "cross_connected",
+        ("bridged", "series_resistance", "open"),
+        "seem joined by {resistance} bridge, into which string {losing} is losing its current, or "
+        "else that string has a short or a failing contact",
+        "check where their cables cross or share a tray, then that string's connectors",
+    ),
     "contact": Cause(
         Kind.DEGRADATION,
         "series_resistance",
@@ -102,6 +110,14 @@ CAUSES = {
         ("terminal_short",),
         _IN_AN_INSTANT + ", a short in one of its strings or a resistive one across its terminals",
         "compare the strings' currents and check the cables for damaged insulation",
+    ),
+    "pulled_down": Cause(
+        Kind.SHORT_CIRCUIT,
+        "bridged",
+        ("terminal_short", "limited"),
+        "fell from {v_before:.0f} V to {v_after:.0f} V in an instant and still gives current, "
+        "from a short or else from its inverter searching for the maximum power point",
+        "check the inverter's log, then the cables for damaged insulation",
     ),
     "bus_collapse": Cause(
         Kind.EXTERNAL,

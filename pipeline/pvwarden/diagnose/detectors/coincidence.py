@@ -72,7 +72,8 @@ def settle(together: Sequence[Seen], peers: Mapping[str, float], give_up: bool) 
         else:
             external = evidence["current_flows"] and (len(together) > 1 or not standing)
         solid = evidence["v_after"] <= _SOLID * evidence["v_before"]
-        seen.cause = "bus_collapse" if external else "pole" if solid else "short_or_pole"
+        partial = "pulled_down" if evidence["current_flows"] else "short_or_pole"
+        seen.cause = "bus_collapse" if external else "pole" if solid else partial
         counts = {"arrays_collapsed": len(together), "arrays_standing": standing}
         time = max(*ends, decided if standing else -math.inf)
         counts["external_ruled_out"] = not external

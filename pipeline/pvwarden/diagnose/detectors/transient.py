@@ -14,6 +14,7 @@ from pvwarden.diagnose.detectors.recovery import FLOWS, Recovery
 from pvwarden.diagnose.finding import Finding, Loss
 from pvwarden.diagnose.layout import Layout
 from pvwarden.diagnose.senders import Senders
+from pvwarden.events import Kind
 from pvwarden_edge.block import Block
 from pvwarden_edge.site import ArraySpec
 from pvwarden_edge.times import rfc3339
@@ -81,11 +82,10 @@ def findings(
     signature, strings = _signature(seen), transient.strings
     kind = cause_of(signature).kind
     evidence = transient.evidence | {"strings_total": layout.specs[layout.column[array]].strings}
-    if signature == "bridge":
+    is_bridge = kind is Kind.STRING_TO_STRING
+    if is_bridge:
         evidence["losing"] = strings[0]
-    units = [f"{array}.s{n}" for n in (strings[:1] if signature == "bridge" else strings)] or [
-        array
-    ]
+    units = [f"{array}.s{n}" for n in (strings[:1] if is_bridge else strings)] or [array]
     left = evidence.get("share_after", 0.0) / max(evidence.get("share_before", 1.0), 0.01)
     lost_w, found = evidence.pop("lost_w", 0.0) / len(units), []
     for unit in units:
