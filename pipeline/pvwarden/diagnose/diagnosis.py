@@ -32,6 +32,7 @@ class Judged:
 
     seen: Observed
     shaded: Flags
+    costly_shade: Flags
     findings: list[Finding]
     days: list[Health]
     """Those that ended in it, if they were asked for."""
@@ -89,7 +90,7 @@ class Diagnosis:
             memory.insulation.note(readings, slice(start, end))
             start = end
         self._findings.sort(key=lambda f: (f.time, f.source == "shade", f.source, f.unit))
-        return Judged(seen, low, self._findings, self._days)
+        return Judged(seen, low, memory.shade.costly(seen, low), self._findings, self._days)
 
     def _recoveries(self, seen: Observed, level: Floats, steps: list[Finding]) -> list[Finding]:
         recovery, found, start = self._memory.recovery, [], 0

@@ -279,7 +279,7 @@ class Section:
             if end > start:
                 rows = slice(start, end)
                 lost_w[rows], lost_mj[rows] = losses.book(
-                    judged.seen, judged.shaded, rows, self._alarms
+                    judged.seen, judged.costly_shade, rows, self._alarms
                 )
             start = max(start, end)
             if moment in by_time:

@@ -12,7 +12,7 @@ from pvwarden.diagnose.layout import Ints, Layout
 from pvwarden.diagnose.observed import Explanation, Observed
 from pvwarden.diagnose.operation import TRICKLE
 from pvwarden.diagnose.relay import MIN_READINGS, Change, Relay
-from pvwarden.diagnose.running import blank, counters, never, run_sum
+from pvwarden.diagnose.running import blank, counters, never, previous, run_sum
 from pvwarden_edge.block import Flags, Floats
 from pvwarden_edge.times import DAY_S
 
@@ -23,6 +23,8 @@ _QUIET_S = 30 * DAY_S
 _DEEPER = 0.2
 _SHEET_ALLOWANCE = 0.1
 """For dirt, and for a sensor that does not lie quite in the array's plane."""
+_LOW_SUN = 0.6
+"""Of the array's best light. An inverter's limit bites in stronger light than this."""
 
 
 def shaded(seen: Observed) -> tuple[Flags, Floats]:
@@ -57,13 +59,32 @@ class Shade:
     """When each array's latest new shadow was reported."""
     readings: Ints
     """For how many readings each unit has fallen short."""
+    was_short: Flags
+    """By unit, at its latest reading that could be judged."""
     depths_from: float = -np.inf
 
     @classmethod
     def of(cls, layout: Layout) -> Shade:
         units = len(layout.units)
         maps = blank(2, SLOTS, units, value=0), blank(SLOTS, units, value=0)
-        return cls(Relay.of(units), *maps, never(layout.arrays), counters(units))
+        runs = counters(units), np.zeros(units, np.bool_)
+        return cls(Relay.of(units), *maps, never(layout.arrays), *runs)
+
+    def costly(self, seen: Observed, low: Flags) -> Flags:
+        """The readings whose shortfall is booked as a loss to shade."""
+        layout, readings, state = seen.layout, seen.readings, seen.operation
+        short = low.copy()
+        if state.limited.any():
+            # A shadow along a row of modules raises the voltage, as an inverter's limit does.
+            short[:, : layout.arrays] |= (
+                (state.limited & readings.fresh & ~(readings.curtailed > 0) & ~state.under_test)
+                & (seen.ratios.cfr[:, : layout.arrays] < 1 - layout.limit("current_drop"))
+                & (state.light >= layout.limit("min_light"))
+                & (state.light < _LOW_SUN * seen.usual.peak)
+            )
+        # Inverters are read at different moments, so under clouds one reading says nothing.
+        lasts: Flags = short & previous(seen.ratios.judged | short, short, self.was_short)
+        return lasts
 
     def renew(self, time: float) -> None:
         depths = self.depths.max(axis=0)
