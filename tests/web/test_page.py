@@ -14,6 +14,7 @@ from tests.programs import Subscriber
 from tests.records.examples import record
 from tests.servers import wait_for
 from tests.sinks.outputs import NOON, alarm, site_of, state
+from tests.web.plants import healthy, large_plant
 from tests.web.stage import staged
 
 OPEN = alarm(evidence={"lost_w": 2400, "lost_kwh": 0.4, "cfr": 0.5, "cfr_limit": 0.75})
@@ -49,7 +50,7 @@ def test_a_fault_appears_with_its_string_its_reasons_and_its_cost(stage, tab):
 
     stage.show(replace(OPEN, state="cleared", revision=1, time=NOON + 600), now())
     expect(tab.locator("h1")).to_have_text("The plant is well")
-    tab.locator("#past .line", has_text="for 10 min · lost 400 Wh").click()
+    tab.locator("#past .line", has_text="for 10 min").get_by_text("400 Wh").click()
     expect(tab.locator("#past .chart")).to_have_count(4)
     assert all(url.startswith(stage.url) for url in requests)
 
@@ -69,6 +70,57 @@ def test_buttons_send_requests_and_a_choice_outlives_refreshes(stage, tab, mosqu
         {"format": 1, "action": "acknowledge", "id": "a1-1", "by": "page"},
         {"format": 1, "action": "shelve", "id": "a1-1", "by": "page", "seconds": 86400},
     ]
+
+
+def test_an_incident_is_one_row_and_one_press_acknowledges_all_of_it(stage, tab, mosquitto):
+    silent = [
+        alarm(id=name, array=name, strings=(), kind=Kind.NO_DATA, incident="logger", summary=name)
+        for name in ("a1", "a2")
+    ]
+    stage.show(*silent, *(now(array=a.array, state="no_data", alarms=(a,)) for a in silent))
+    with Subscriber(mosquitto.url, "pvwarden/roof/operator/alarms") as listener:
+        tab.goto(stage.url + "?alarm=a2")
+        expect(tab.locator("#active .what > b")).to_have_text(["No data on a1 and a2"])
+        expect(tab.locator(".summary")).to_have_text("a2")
+        tab.get_by_role("link", name="No data on a1", exact=True).click()
+        expect(tab.locator(".summary")).to_have_text("a1")
+        tab.get_by_role("button", name="Acknowledge").click()
+        wait_for(lambda: listener.messages[1:], "both acknowledgements")
+    assert sorted(request["id"] for request in listener.json("operator")) == ["a1", "a2"]
+
+
+def test_new_days_appear_by_themselves_and_an_array_never_compared_is_not_called_well(stage, tab):
+    fetched = []
+    tab.on("request", lambda request: request.url.endswith("/days") and fetched.append(request))
+    stage.show(now(), now(array="a2"))
+    tab.goto(stage.url)
+    expect(tab.locator("h1")).to_have_text("The plant is well")
+    stage.show(healthy("a1", 0, lost_kwh={"open": 2}), healthy("a2", 0, v_ratio=None, i_ratio=None))
+    expect(tab.locator("h1")).to_have_text("Not checked lately: a2")
+    expect(tab.locator("#array-a2 .condition")).to_have_text("Not checked")
+    expect(tab.locator("#causes .bars")).to_have_text("Open circuit 2 kWh")
+    stage.show(healthy("a1", 1, i_ratio=0.5), healthy("a2", 1))
+    expect(tab.locator("#heat a span")).to_have_text(["75 %", "100 %"])
+    expect(tab.locator("h1")).to_have_text("The plant is well")
+    tab.locator("#heat a").first.click()
+    tab.evaluate("refresh()")
+    expect(tab.locator("#days-1 .ratio").first).to_be_visible()
+    assert len(fetched) == 2
+
+
+def test_a_plant_of_2400_strings_shows_its_fault_on_a_phone(mosquitto, tmp_path, tab):
+    site, outputs = large_plant(arrays=100, strings=24, days=12, now=time.time())
+    with staged(mosquitto, tmp_path, site) as stage:
+        stage.show(*outputs)
+        tab.set_viewport_size({"width": 390, "height": 844})
+        tab.goto(stage.url)
+        expect(tab.locator("#active .line")).to_be_in_viewport()
+        expect(tab.locator("#arrays .others")).to_contain_text(["Well: 99 arrays"])
+        expect(tab.locator(".array h3")).to_have_text(["inverter-17"])
+        tab.locator("#arrays").get_by_role("link", name="inverter-3", exact=True).click()
+        expect(tab.locator("#array-inverter-3 .string")).to_have_count(24)
+        expect(tab.locator("#heat b").first).to_have_text("inverter-17, string 2")
+        assert tab.evaluate("document.documentElement.scrollWidth") <= 390
 
 
 def test_users_text_stays_text(stage, tab):

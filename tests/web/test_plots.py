@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from pvwarden.web.templating import render
 from pvwarden.web.views.chart import Axis, Line, chart
 from pvwarden.web.views.plots import record_plots
 from tests.records.examples import record
@@ -17,13 +18,13 @@ UTC = ZoneInfo("UTC")
 
 def drawn(x, y):
     """The points of a chart's line, a list for each unbroken stroke."""
-    figure = ElementTree.fromstring(chart("y", "x", Axis.around([x]), [Line("", "whole", x, y)]))
-    strokes = figure.find(".//path").get("d").split("M")[1:]
+    [(_, path)] = chart("y", "x", Axis.around([x]), [Line("", "whole", x, y)]).traces
+    strokes = path.split("M")[1:]
     return [np.array(re.findall(r"(\d+) (\d+)", stroke), int) for stroke in strokes]
 
 
 def titles(plots):
-    return [title.text for title in ElementTree.fromstring(plots).iterfind(".//figcaption/b")]
+    return [plot.title for plot in plots]
 
 
 def test_a_one_sample_spike_along_either_axis_survives_thinning():
@@ -43,8 +44,7 @@ def test_a_gap_is_not_bridged():
 def test_a_night_without_rows_is_not_drawn_as_a_slope():
     day = record(step=300)
     day.samples.time[700:] += 12 * 3600
-    paths = ElementTree.fromstring(record_plots(day, UTC)).iterfind(".//path")
-    assert {path.get("d").count("M") for path in paths} == {2}
+    assert {path.count("M") for plot in record_plots(day, UTC) for _, path in plot.traces} == {2}
 
 
 def test_only_a_waveform_has_a_trajectory():
@@ -59,5 +59,6 @@ def test_any_values_give_a_drawing_with_real_coordinates(values):
     original = record(rows=len(values))
     samples = replace(original.samples, values=values[:, :4])
     plots = record_plots(replace(original, samples=samples, dv=values[:, 4], di=values[:, 5]), UTC)
-    assert ElementTree.fromstring(plots).get("class") == "charts"
-    assert not re.search("nan|inf", plots)
+    drawing = render("plots.html", plots=plots)
+    assert ElementTree.fromstring(drawing).get("class") == "charts"
+    assert not re.search("nan|inf", drawing)

@@ -45,8 +45,10 @@ def test_the_report_shows_both_times_of_one_alarm_and_its_labels_stay_inside(tmp
 
 def test_evidence_is_given_in_words_with_units_and_limits(tmp_path, tab):
     faults = [events.OpenCircuit(array="a2", at_s=60, strings=[5])]
+    short = short_that_comes_back()
+    pickup = f"p.u./spickup ±{alarms_in(short)[-1].evidence['i_th']:.3g}"
     for outputs, rows in (
-        (short_that_comes_back(), {"Current before": "A", "Rate of current": "p.u./spickup ±8"}),
+        (short, {"Current before": "A", "Rate of current": pickup}),
         (replayed(faults, 120, rate=1), {"Current, of expected": "%limit"}),
     ):
         write_report(tmp_path / "report.html", SITE, outputs)

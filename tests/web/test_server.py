@@ -76,7 +76,9 @@ def test_with_a_token_nothing_is_given_or_taken_before_sign_in(mosquitto, tmp_pa
     monkeypatch.setenv("PVWARDEN_PAGE_TOKEN", TOKEN)
     with staged(mosquitto, tmp_path) as stage:
         stage.show(alarm(), record())
-        paths = ["/", "/live", *(f"/{p}?alarm=a1-1" for p in ("plots", "record.csv", "record.zip"))]
+        paths = [
+            f"/{p}?alarm=a1-1" for p in ("", "live", "days", "plots", "record.csv", "record.zip")
+        ]
         for path in paths:
             answer = ask(stage, path)
             assert (answer.status, "roof" in answer.text) == (403, False)
@@ -108,6 +110,7 @@ def test_bad_requests_are_refused_and_the_page_goes_on(stage, caplog):
     assert ask(stage, "/alarms", "{", OWN).status == 400
     assert ask(stage, "/alarms", "", OWN | {"Content-Length": "999999"}).status == 400
     assert ask(stage, "/demo", '{"array": "a1"}', OWN).status == 404
+    assert ask(stage, "/incidents", ACKNOWLEDGE, OWN).text == "That problem is no longer active."
     assert ask(stage, "/history.sqlite").status == 404
     assert ask(stage, "/plots?alarm=unknown").status == 404
     assert ask(stage, "/?alarm=%ff%00'&past=-1&array=none").status == 200
@@ -143,3 +146,11 @@ def test_old_alarms_are_a_link_away(stage):
     assert (first.count('id="alarm-'), "Show older" in first) == (11, True)
     whole = ask(stage, "/live?past=40").text
     assert (whole.count('id="alarm-'), "Show older" in whole) == (25, False)
+
+
+def test_past_incidents_are_counted_and_not_their_alarms(stage):
+    stage.show(
+        *(alarm(id=f"n{n}", incident=f"i{n // 9}", state="cleared", time=n) for n in range(108))
+    )
+    text = ask(stage, "/live").text
+    assert (text.count('id="alarm-'), "Show older" in text) == (10, True)

@@ -9,6 +9,10 @@ from tests.sinks.outputs import NOON, alarm, site_of, state
 SHADE = alarm(id="shade", kind=Kind.SHADE)
 SHORT = alarm(id="short", kind=Kind.SHORT_CIRCUIT, strings=(1,), onset=NOON - 60)
 EXTERNAL = alarm(id="bus", kind=Kind.EXTERNAL, array=None, strings=())
+SILENT = [
+    alarm(id=name, array=name, strings=(), kind=Kind.NO_DATA, incident="logger")
+    for name in ("a1", "a2")
+]
 WELL = state(array="a2")
 
 
@@ -30,6 +34,18 @@ CASES = {
     "No data from a1": ("idle", picture(WELL)),
     "No recent data": ("idle", picture(state(), WELL, now=NOON + 4000)),
     "Too dark to judge": ("idle", picture(state(state="dark"), state(array="a2", state="dark"))),
+    "Too dark to judge a1": ("idle", picture(state(state="dark"), WELL)),
+    "Too dark to judge a2": (
+        "idle",
+        picture(state(), state(array="a2", state="shade", power=0.0, alarms=(SHADE,))),
+    ),
+    "No recent data from a1": ("idle", picture(state(time=NOON - 4000), WELL, now=NOON)),
+    "Not checked lately: a2": ("idle", picture(state(), WELL, unchecked={"a2"})),
+    "The inverter holds back a1": ("idle", picture(state(state="curtailed"), WELL)),
+    "No data on a1 and a2": (
+        "warning",
+        picture(*(state(array=a.array, alarms=(a,)) for a in SILENT)),
+    ),
     "The plant is not being watched": ("warning", picture(state(), WELL, trouble="No broker.")),
     "Off the bus: a1": ("info", picture(state(state="switched"), WELL)),
     "Isolated: a1": (
@@ -41,12 +57,12 @@ CASES = {
         picture(state(), WELL, boxes=box(problems=("The breaker is stuck.",))),
     ),
     "Testing the arrays of dc1": ("info", picture(state(), WELL, boxes=box(test="test-1"))),
-    "1 alarm shelved": ("info", picture(state(alarms=(alarm(shelved_until=NOON + 9),)), WELL)),
+    "1 problem shelved": ("info", picture(state(alarms=(alarm(shelved_until=NOON + 9),)), WELL)),
     "Open circuit on a1, string 2": (
         "warning",
         picture(state(state="dark", alarms=(alarm(acknowledged=True),)), WELL),
     ),
-    "Short circuit on a1, string 1, and 1 more alarm": (
+    "Short circuit on a1, string 1, and 1 more problem": (
         "critical",
         picture(state(alarms=(alarm(), SHADE, SHORT)), WELL),
     ),

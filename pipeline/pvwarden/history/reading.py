@@ -90,6 +90,12 @@ class History:
         rows = self._rows(query, version=DAYS_VERSION)
         return date.fromisoformat(rows[0][0]) if rows else None
 
+    def days_mark(self) -> str:
+        """A text that changes when daily figures are added. Empty while there are none."""
+        query = """SELECT date || '-' || count(*) FROM days
+            WHERE date = (SELECT max(date) FROM days) GROUP BY date"""
+        return next((mark for (mark,) in self._rows(query, version=DAYS_VERSION)), "")
+
     def _alarms(self, query: str, *values: object) -> list[AlarmEvent]:
         return [parse_alarm(json.loads(event)) for (event,) in self._rows(query, *values)]
 

@@ -1,12 +1,16 @@
 """The plant at one moment, as the page and the report show it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from pvwarden.events import SEVERITIES, AlarmEvent, ArrayState
+from pvwarden.web.incidents import Incident, gather, ranked
 from pvwarden_edge.site import Site
 from pvwarden_edge.wire.switching import Position
+
+STALE_S = 3600.0
+"""Four intervals of the slowest logger. Older samples say nothing of the plant as it is now."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,8 @@ class Picture:
     """By bus, the contacts of each combiner box that has been heard from lately."""
     now: float | None = None
     """The wall clock, where the picture is a live one."""
+    unchecked: Collection[str] = ()
+    """The arrays that no daily comparison has reached lately."""
 
     @cached_property
     def alarms(self) -> list[AlarmEvent]:
@@ -27,6 +33,11 @@ class Picture:
         listed = [alarm for state in states for alarm in state.alarms]
         latest = {alarm.id: alarm for alarm in sorted(listed, key=lambda alarm: alarm.revision)}
         return sorted(latest.values(), key=urgency)
+
+    @cached_property
+    def incidents(self) -> list[Incident]:
+        """The active ones, in the order in which to attend to them."""
+        return ranked(gather(self.site, self.alarms, active=True))
 
     @property
     def time(self) -> float | None:
@@ -43,10 +54,20 @@ class Picture:
         arrays = (pair for box in self.boxes.values() for pair in box.arrays.items())
         return [name for name, position in arrays if position.isolation]
 
+    def condition(self, array: str) -> str:
+        """As in its state. One that has never reported is `offline`, and an old state `stale`."""
+        if (state := self.states.get(array)) is None:
+            return "offline"
+        if state.state not in ("ok", "shade", "curtailed"):
+            return state.state
+        if (self.now or self.time or 0) - state.time > STALE_S:
+            return "stale"
+        if state.state == "shade" and not state.power:
+            return "dark"
+        return "unchecked" if array in self.unchecked else state.state
+
     def arrays_in(self, condition: str) -> list[str]:
-        """The arrays in this state. One that has never reported is `offline`."""
-        conditions = {name: state.state for name, state in self.states.items()}
-        return [name for name in self.site.specs if conditions.get(name, "offline") == condition]
+        return [name for name in self.site.specs if self.condition(name) == condition]
 
 
 def urgency(alarm: AlarmEvent) -> tuple[bool, int, bool, float]:

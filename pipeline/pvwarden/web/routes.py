@@ -3,18 +3,19 @@
 import io
 import json
 import zipfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from http import HTTPStatus
 
 from pvwarden import alarm_requests
-from pvwarden.events import FaultRecord
+from pvwarden.events import AlarmRequest, FaultRecord
 from pvwarden.history.reading import History
 from pvwarden.records.files import Format, file_stem, record_files
 from pvwarden.web.controls import DemoControls
 from pvwarden.web.feed import Feed
+from pvwarden.web.incidents import incident_id
+from pvwarden.web.live_health import LiveHealth
 from pvwarden.web.live_page import Choice, LivePage
-from pvwarden.web.markup import Html, tag
-from pvwarden.web.views.document import document, small_print
+from pvwarden.web.templating import render
 from pvwarden.web.views.plots import record_plots
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.site import Site
@@ -28,7 +29,7 @@ class Answer:
     headers: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def html(cls, markup: Html, status: HTTPStatus = HTTPStatus.OK) -> "Answer":
+    def html(cls, markup: str, status: HTTPStatus = HTTPStatus.OK) -> "Answer":
         return cls(markup.encode(errors="replace"), "text/html; charset=utf-8", status)
 
     @classmethod
@@ -44,34 +45,43 @@ class Routes:
     site: Site
     feed: Feed
     history: History
+    health: LiveHealth
     controls: DemoControls | None
 
     def get(self, path: str, query: dict[str, str]) -> Answer:
         if path in ("/", "/live"):
-            page = LivePage(self.feed.picture(), self.history, self.controls, Choice.parse(query))
-            return Answer.html(page.main() if path == "/live" else self._framed(page.main()))
+            picture = replace(self.feed.picture(), unchecked=self.health.unchecked())
+            page = LivePage(picture, self.history, self.controls, Choice.parse(query))
+            return Answer.html(render("page.html" if path == "/" else "live.html", **page.values()))
+        if path == "/days":
+            return Answer.html(self.health.html())
         if path not in ("/plots", "/record.csv", "/record.zip"):
             return _NOT_FOUND
         record = self.history.record(query.get("alarm", ""))
         if record is None:
             return Answer.refusal(HTTPStatus.NOT_FOUND, "No samples are stored for this alarm.")
         if path == "/plots":
-            return Answer.html(record_plots(record, self.site.zone))
+            return Answer.html(render("plots.html", plots=record_plots(record, self.site.zone)))
         return _download(record, zipped=path == "/record.zip")
 
     def post(self, path: str, body: bytes) -> Answer:
         if path == "/alarms":
             self.feed.send(alarm_requests.decode(body, retained=False))
+        elif path == "/incidents":
+            self._send_to_all(alarm_requests.decode(body, retained=False))
         elif path == "/demo" and self.controls:
             self._play(self.controls, body)
         else:
             return _NOT_FOUND
         return Answer(status=HTTPStatus.ACCEPTED)
 
-    def _framed(self, main: Html) -> Html:
-        notice = tag("p", id="notice", role="alert", hidden="")
-        no_script = tag("noscript", tag("p.problem.warning", "Without scripts this page is still."))
-        return document(self.site.name, notice, no_script, main, small_print(), script=True)
+    def _send_to_all(self, request: AlarmRequest) -> None:
+        """The request names an incident, and goes to each of its active alarms."""
+        alarms = [alarm for alarm in self.feed.picture().alarms if incident_id(alarm) == request.id]
+        if not alarms:
+            raise InputError("That problem is no longer active.")
+        for alarm in alarms:
+            self.feed.send(replace(request, id=alarm.id))
 
     def _play(self, controls: DemoControls, body: bytes) -> None:
         try:
@@ -90,16 +100,7 @@ class Routes:
 
 
 def sign_in_form() -> Answer:
-    form = tag(
-        "form.panel.sign-in",
-        tag("h2", "pvwarden"),
-        tag("label", "This page needs its token.", **{"for": "token"}),
-        tag("input", id="token", type="password", autocomplete="current-password", autofocus=""),
-        tag("button.main", "Sign in"),
-        method="post",
-    )
-    notice = tag("p", id="notice", role="alert", hidden="")
-    return Answer.html(document("Sign in", notice, form, script=True), HTTPStatus.FORBIDDEN)
+    return Answer.html(render("sign_in.html"), HTTPStatus.FORBIDDEN)
 
 
 def _download(record: FaultRecord, zipped: bool) -> Answer:

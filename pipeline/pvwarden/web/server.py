@@ -20,8 +20,9 @@ from pvwarden.history.reading import History
 from pvwarden.web.access import TOKEN_VARIABLE, Access, is_own_post
 from pvwarden.web.controls import DemoControls
 from pvwarden.web.feed import Feed
+from pvwarden.web.live_health import LiveHealth
 from pvwarden.web.routes import Answer, Routes, sign_in_form
-from pvwarden.web.views.document import static_text
+from pvwarden.web.templating import script
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.site import Site
 from pvwarden_edge.wire.broker import Broker
@@ -60,7 +61,9 @@ def serve_page(
     address = Address.parse(listen or DEFAULT_LISTEN)
     access = Access.for_address(site.name, address)
     feed = Feed(site, broker, "page")
-    handler = partial(_Handler, access, Routes(site, feed, History(folder), controls))
+    history = History(folder)
+    routes = Routes(site, feed, history, LiveHealth(site, history), controls)
+    handler = partial(_Handler, access, routes)
     try:
         server = _Server(address, handler) if listen else _there_or_anywhere(address, handler)
     except OSError as error:
@@ -137,7 +140,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _get(self, path: str, query: str) -> Answer:
         if path == "/page.js":
-            return Answer(static_text("page.js").encode(), "text/javascript; charset=utf-8")
+            return Answer(script().encode(), "text/javascript; charset=utf-8")
         if not self._access.is_signed_in(self.headers):
             return sign_in_form()
         return self._routes.get(path, dict(parse_qsl(query, keep_blank_values=True)))

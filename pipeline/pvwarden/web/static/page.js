@@ -3,6 +3,8 @@
 
 const REFRESH_MS = 1000;
 const PATIENCE_MS = 5000;
+const FILL_MS = 120000;
+const loading = new WeakSet();
 const main = document.querySelector("main");
 const notice = document.querySelector("#notice");
 let timer, noticeTimer, newest = 0;
@@ -56,6 +58,17 @@ function morph(old, fresh) {
   }
 }
 
+// What is large and seldom changes is fetched once. A failure is tried again at the next refresh.
+async function fill(frame) {
+  if (loading.has(frame)) return;
+  loading.add(frame);
+  try {
+    frame.replaceChildren(parse(await ask(frame.dataset.load, { signal: AbortSignal.timeout(FILL_MS) })));
+  } catch {
+    loading.delete(frame);
+  }
+}
+
 async function refresh() {
   clearTimeout(timer);
   const mine = ++newest;
@@ -66,9 +79,7 @@ async function refresh() {
     document.title = main.dataset.title;
     if (document.body.classList.contains("cut-off")) tell("");
     document.body.classList.remove("cut-off");
-    for (const frame of main.querySelectorAll("[data-load]:empty")) {
-      ask(frame.dataset.load).then((markup) => frame.replaceChildren(parse(markup)), () => {});
-    }
+    main.querySelectorAll("[data-load]:empty").forEach(fill);
   } catch (error) {
     if (mine !== newest) return;
     if (error.status === 403) return location.reload();
@@ -91,7 +102,7 @@ async function post(address, body) {
 
 async function press(button) {
   const { post: address, ...wish } = button.dataset;
-  if (address === "alarms") wish.by = "page";
+  if (address === "incidents") wish.by = "page";
   if (wish.action === "shelve") wish.seconds = Number(button.nextElementSibling.value);
   if (await post(address, JSON.stringify(wish))) setTimeout(refresh, 200);
 }

@@ -1,38 +1,33 @@
-"""An alarm as a line in a list, and in full."""
+"""An alarm in full: what it costs, why it was raised, and what has happened since."""
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from pvwarden import words
 from pvwarden.events import AlarmEvent
-from pvwarden.web.markup import Content, Html, join, tag
-from pvwarden.web.views.evidence import evidence_table
-from pvwarden.web.views.signs import sign
-from pvwarden.web.views.verdict import facts
+from pvwarden.web.views.evidence import Evidence, evidence_of
 
 _MOST_STEPS = 20
 
 
-def alarm_line(alarm: AlarmEvent, active: bool, zone: ZoneInfo) -> Html:
-    notes = words.course(alarm, active, zone)
-    state = words.standing(alarm, active, zone)
-    return join(
-        sign(alarm.kind.severity),
-        tag("span.what", tag("b", words.title(alarm)), tag("small", " · ".join(notes))),
-        tag("span.badge" + (".new" if state == "active" else ""), state),
-    )
+class Step(NamedTuple):
+    text: str
+    time: str = ""
+    """Empty for an operator's act, whose event keeps the sample time of the one before."""
 
 
-def explanation(
-    alarm: AlarmEvent,
-    active: bool,
-    zone: ZoneInfo,
-    life: Sequence[AlarmEvent],
-    plots: Content,
-    actions: Content = None,
-) -> Html:
-    """What to do, what it costs, and why we think so."""
+class Explanation(NamedTuple):
+    alarm: AlarmEvent
+    figures: dict[str, str]
+    evidence: Evidence
+    steps: list[Step]
+
+
+def explain(
+    alarm: AlarmEvent, active: bool, zone: ZoneInfo, life: Sequence[AlarmEvent]
+) -> Explanation:
     figures = {"Began": words.moment(alarm.onset, zone)}
     if raised := [event for event in life if event.state == "raised"]:
         figures["Raised after"] = words.span(raised[-1].time - raised[-1].onset)
@@ -40,30 +35,19 @@ def explanation(
         figures["Being lost"] = words.quantity(words.loss(alarm, "lost_w"), "W")
     lost = "Lost in all" if words.recurrences(alarm) else "Lost so far" if active else "Lost"
     figures[lost] = words.energy(words.loss(alarm, "lost_kwh"))
-    return tag(
-        "div.explanation",
-        tag("p.summary", alarm.summary),
-        facts(figures),
-        actions,
-        tag("h4", "Why we think so"),
-        plots,
-        evidence_table(alarm),
-        _life(life, zone) if life[1:] else None,
-        tag("p.note", "Alarm ", tag("code", alarm.id)),
-    )
+    return Explanation(alarm, figures, evidence_of(alarm), _steps(life, zone) if life[1:] else [])
 
 
-def _life(events: Sequence[AlarmEvent], zone: ZoneInfo) -> Html:
-    def step(before: AlarmEvent | None, after: AlarmEvent) -> Html:
-        # An operator's event keeps the sample time of the one before, which is not when they acted.
+def _steps(events: Sequence[AlarmEvent], zone: ZoneInfo) -> list[Step]:
+    def step(before: AlarmEvent | None, after: AlarmEvent) -> Step:
         if before and (act := _act(before, after, zone)):
-            return tag("li.act", act)
-        return tag("li", tag("time", words.moment(after.time, zone)), _change(before, after))
+            return Step(act)
+        return Step(_change(before, after), words.moment(after.time, zone))
 
     steps = [step(*pair) for pair in pairwise(events[-_MOST_STEPS:])]
     if left_out := len(events[:-_MOST_STEPS]):
-        steps.insert(0, tag("li.note", f"{words.counted(left_out, 'more event')} in between"))
-    return join(tag("h4", "What has happened"), tag("ol.log", step(None, events[0]), steps))
+        steps.insert(0, Step(f"{words.counted(left_out, 'more event')} in between"))
+    return [step(None, events[0]), *steps]
 
 
 def _change(before: AlarmEvent | None, after: AlarmEvent) -> str:

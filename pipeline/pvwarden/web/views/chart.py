@@ -1,4 +1,4 @@
-"""Line charts as SVG that fills any width while its text and strokes keep their size."""
+"""The geometry of line charts."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pvwarden import words
-from pvwarden.web.markup import Html, tag
 from pvwarden_edge.block import Floats
 
 _SIZE = 1000
@@ -36,6 +35,12 @@ class Mark(NamedTuple):
     x: float
 
 
+class Tick(NamedTuple):
+    share: float
+    """How far along its axis it stands."""
+    label: str
+
+
 @dataclass(frozen=True)
 class Axis:
     low: float
@@ -56,6 +61,10 @@ class Axis:
     def share(self, value: float) -> float:
         return (value - self.low) / (self.high - self.low)
 
+    @property
+    def labels(self) -> list[Tick]:
+        return [Tick(self.share(tick), words.number(tick)) for tick in self.ticks]
+
     def positions(self, values: Floats) -> Floats:
         return np.asarray((values.astype(float) - self.low) / (self.high - self.low) * _SIZE)
 
@@ -69,55 +78,37 @@ def round_ticks(low: float, high: float) -> list[float]:
     return [step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
+class Chart(NamedTuple):
+    title: str
+    x_title: str
+    x_ticks: list[Tick]
+    y_ticks: list[Tick]
+    traces: list[tuple[str, str]]
+    """Each line's style and its path, in a square of 1,000 units."""
+    keys: list[tuple[str, str]]
+    """Labels, each with its style."""
+    marks: list[Tick]
+
+
 def chart(
     title: str,
     x_title: str,
     x_axis: Axis,
     lines: Sequence[Line],
     marks: Sequence[Mark] = (),
-) -> Html:
+) -> Chart:
     """Lines are drawn in order, so the one that matters goes last."""
     y_axis = Axis.around([line.y for line in lines])
-    paths = (tag(f"path.trace.{line.style}", d=_path(line, x_axis, y_axis)) for line in lines)
-    drawing = tag("svg", paths, viewBox=f"0 0 {_SIZE} {_SIZE}", preserveAspectRatio="none")
-    keys = dict.fromkeys((line.label, line.style) for line in reversed(lines) if line.label)
-    return tag(
-        "figure.chart",
-        tag("figcaption", tag("b", title), (tag(f"span.key.{s}", label) for label, s in keys)),
-        tag(
-            "svg.frame",
-            _grid(x_axis, y_axis),
-            drawing,
-            _marks(marks, x_axis),
-            role="img",
-            aria_label=f"{title} against {x_title}",
-        ),
-        tag("small", x_title),
+    rules = (Tick(x_axis.share(mark.x), mark.label) for mark in marks)
+    return Chart(
+        title,
+        x_title,
+        x_axis.labels,
+        y_axis.labels,
+        [(line.style, _path(line, x_axis, y_axis)) for line in lines],
+        list(dict.fromkeys((line.label, line.style) for line in reversed(lines) if line.label)),
+        [rule for rule in rules if -_EDGE <= rule.share <= 1 + _EDGE],
     )
-
-
-def _grid(x_axis: Axis, y_axis: Axis) -> list[Html]:
-    parts = []
-    for tick in y_axis.ticks:
-        y = f"{1 - y_axis.share(tick):.1%}"
-        parts.append(tag("line.grid", x1=0, x2="100%", y1=y, y2=y))
-        parts.append(tag("text.y", words.number(tick), x=-6, y=y, dy=4))
-    for tick in x_axis.ticks:
-        x = f"{x_axis.share(tick):.1%}"
-        parts.append(tag("line.grid", x1=x, x2=x, y1=0, y2="100%"))
-        parts.append(tag("text.x", words.number(tick), x=x, y="100%", dy=14))
-    return parts
-
-
-def _marks(marks: Sequence[Mark], axis: Axis) -> list[Html]:
-    """Labels stand left of their rules, each above the last, so none collides or sticks out."""
-    parts = []
-    shown = (mark for mark in marks if -_EDGE <= axis.share(mark.x) <= 1 + _EDGE)
-    for index, mark in enumerate(shown):
-        x, y = f"{axis.share(mark.x):.1%}", -3 - 11 * index
-        parts.append(tag("line.mark", x1=x, x2=x, y1=y - 8, y2="100%"))
-        parts.append(tag("text", mark.label, x=x, dx=-3, y=y, text_anchor="end"))
-    return parts
 
 
 def _path(line: Line, x_axis: Axis, y_axis: Axis) -> str:

@@ -1,11 +1,10 @@
 """The numbers behind an alarm, each beside its limit."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from pvwarden import words
 from pvwarden.events import AlarmEvent
-from pvwarden.web.markup import Html, tag
 from pvwarden.web.views.vocabulary import (
     FURTHER,
     MAIN,
@@ -18,22 +17,28 @@ from pvwarden.web.views.vocabulary import (
 _TERMS = MAIN | FURTHER
 
 
-def evidence_table(alarm: AlarmEvent) -> Html:
-    methods = [METHODS.get(method, method.replace("_", " ")) for method in alarm.methods]
-    evidence = {key: value for key, value in alarm.evidence.items() if value is not None}
+class Figure(NamedTuple):
+    key: str
+    name: str
+    value: str
+    note: str
 
-    def table(terms: Mapping[str, Term]) -> Html | None:
-        rows = [_row(key, term, evidence) for key, term in terms.items() if key in evidence]
-        return tag("table", tag("tbody", rows)) if rows else None
+
+class Evidence(NamedTuple):
+    methods: list[str]
+    main: list[Figure]
+    further: list[Figure]
+
+
+def evidence_of(alarm: AlarmEvent) -> Evidence:
+    methods = [METHODS.get(method, method.replace("_", " ")) for method in alarm.methods]
+    evidence = {key: value for key, value in alarm.evidence.items() if value not in (None, [])}
+
+    def table(terms: Mapping[str, Term]) -> list[Figure]:
+        return [_row(key, term, evidence) for key, term in terms.items() if key in evidence]
 
     others = {key: Term(key.replace("_", " ").capitalize()) for key in _unworded(evidence)}
-    further = table(FURTHER)
-    return tag(
-        "div.evidence",
-        tag("p.note", f"Found by {words.listed(methods, most=9)}.") if methods else None,
-        table(MAIN | others),
-        further and tag("details", tag("summary", "More figures"), further),
-    )
+    return Evidence(methods, table(MAIN | others), table(FURTHER))
 
 
 def _unworded(evidence: Mapping[str, Any]) -> list[str]:
@@ -46,7 +51,7 @@ def _limits(key: str) -> list[tuple[str, str]]:
     return [(f"{key}_limit", "limit "), *(_TERMS[key].limits if key in _TERMS else ())]
 
 
-def _row(key: str, term: Term, evidence: Mapping[str, Any]) -> Html:
+def _row(key: str, term: Term, evidence: Mapping[str, Any]) -> Figure:
     value = evidence[key]
     notes = [
         lead + _text(evidence[limit], term.unit if term.unit in ("%", "s") else "")
@@ -55,12 +60,9 @@ def _row(key: str, term: Term, evidence: Mapping[str, Any]) -> Html:
     ]
     if key == "trajectory_state" and value in range(len(TRAJECTORY_STATES)):
         notes.append(TRAJECTORY_STATES[int(value)])
-    return tag(
-        "tr",
-        tag("th", term.name, scope="row", title=key),
-        tag("td", _text(value, term.unit)),
-        tag("td.note", ", ".join(notes)),
-    )
+    if key == "look_alikes" and isinstance(value, list):
+        value = [words.cause_name(str(cause)).lower() for cause in value]
+    return Figure(key, term.name, _text(value, term.unit), ", ".join(notes))
 
 
 def _text(value: Any, unit: str = "") -> str:

@@ -7,8 +7,7 @@ import numpy as np
 
 from pvwarden import words
 from pvwarden.events import FaultRecord
-from pvwarden.web.markup import Html, tag
-from pvwarden.web.views.chart import Axis, Line, Mark, chart, round_ticks
+from pvwarden.web.views.chart import Axis, Chart, Line, Mark, chart, round_ticks
 from pvwarden_edge.block import Floats
 from pvwarden_edge.channels import string_currents
 from pvwarden_edge.times import DAY_S
@@ -20,7 +19,7 @@ _GAP = 5
 """In usual steps between rows."""
 
 
-def record_plots(record: FaultRecord, zone: ZoneInfo) -> Html:
+def record_plots(record: FaultRecord, zone: ZoneInfo) -> list[Chart]:
     block, onset = record.samples, record.alarm.onset
     length = float(block.time[-1] - block.time[0])
     unit_s, unit = next((u[1:] for u in _UNITS if length >= u[0]), (1e-3, "ms"))
@@ -45,7 +44,7 @@ def record_plots(record: FaultRecord, zone: ZoneInfo) -> Html:
         for title, lines in panels.items()
         if (known := [line for line in lines if np.isfinite(line.y).any()])
     ]
-    return tag("div.charts", charts, _trajectory(record))
+    return [*charts, trajectory] if (trajectory := _trajectory(record)) else charts
 
 
 def _with_gaps(line: Line) -> Line:
@@ -80,7 +79,7 @@ def _peers(record: FaultRecord, x: Floats) -> list[Line]:
     return [Line(label, "peer", x, column) for column in columns]
 
 
-def _trajectory(record: FaultRecord) -> Html | None:
+def _trajectory(record: FaultRecord) -> Chart | None:
     """A healthy array stays at the origin; each kind of fault leaves it in its own direction."""
     if not record.samples.rate or not np.isfinite(record.dv + record.di).any():
         return None

@@ -1,16 +1,21 @@
 """The top of the page: whether the plant is well, and what it costs if not."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from pvwarden import words
-from pvwarden.web.markup import Html, tag
-from pvwarden.web.picture import Picture
-from pvwarden.web.views.signs import Tone, sign
+from pvwarden.web.days import RECENT_DAYS, PlantDays
+from pvwarden.web.incidents import Incident
+from pvwarden.web.picture import STALE_S, Picture
 from pvwarden.web.views.switching import box_trouble
 
-STALE_S = 3600.0
-"""Four intervals of the slowest logger. Older samples say nothing of the plant as it is now."""
+Tone = Literal["ok", "idle", "info", "warning", "critical"]
+
+_NOT_COMPARED = (
+    f"The last {RECENT_DAYS} days gave no readings that were fit to be compared, so a partial "
+    "loss would not have been seen."
+)
 
 
 class PlantVerdict(NamedTuple):
@@ -23,10 +28,10 @@ def judge(picture: Picture) -> PlantVerdict:
     """The plant is called well only on present evidence from every array."""
     if picture.trouble:
         return PlantVerdict("warning", "The plant is not being watched", picture.trouble)
-    faults = [alarm for alarm in picture.alarms if alarm.kind.severity != "info"]
-    if shown := [alarm for alarm in faults if alarm.shelved_until is None]:
-        more = f", and {words.counted(len(shown) - 1, 'more alarm')}" if shown[1:] else ""
-        return PlantVerdict(shown[0].kind.severity, words.title(shown[0]) + more, shown[0].summary)
+    faults = _faults(picture.incidents)
+    if shown := [incident for incident in faults if incident.whole.shelved_until is None]:
+        more = f", and {words.counted(len(shown) - 1, 'more problem')}" if shown[1:] else ""
+        return PlantVerdict(shown[0].severity, shown[0].title + more, shown[0].whole.summary)
     for bus in {**picture.site.boxes, **picture.boxes}:
         if detail := box_trouble(picture, bus):
             return PlantVerdict("warning", f"Check the combiner box of {bus}", detail)
@@ -34,8 +39,10 @@ def judge(picture: Picture) -> PlantVerdict:
         detail = "The combiner box is putting each array on the test resistor in turn."
         return PlantVerdict("info", f"Testing the arrays of {words.listed(tested)}", detail)
     if faults:
-        titles = words.listed([words.title(alarm) for alarm in faults], most=2)
-        return PlantVerdict("info", f"{words.counted(len(faults), 'alarm')} shelved", f"{titles}.")
+        titles = words.listed([incident.title for incident in faults], most=2)
+        return PlantVerdict(
+            "info", f"{words.counted(len(faults), 'problem')} shelved", f"{titles}."
+        )
     return _without_faults(picture)
 
 
@@ -50,17 +57,84 @@ def _without_faults(picture: Picture) -> PlantVerdict:
     if switched := picture.arrays_in("switched"):
         detail = "An array that is isolated or under test raises no new alarms."
         return PlantVerdict("info", f"Off the bus: {words.listed(switched)}", detail)
-    if len(picture.arrays_in("dark")) == len(picture.states):
-        return PlantVerdict("idle", "Too dark to judge", "No fault was active when the light went.")
-    if picture.age > STALE_S:
-        detail = f"The latest sample is {words.span(picture.age)} old. It showed no fault."
-        return PlantVerdict("idle", "No recent data", detail)
+    if unjudged := _unjudged(picture):
+        return unjudged
     notes = [f"No fault in {words.counted(len(picture.states), 'array')}."]
     if shaded := list(dict.fromkeys(alarm.array or alarm.bus for alarm in picture.alarms)):
         notes.append(f"Shade on {words.listed(shaded)}.")
-    if curtailed := picture.arrays_in("curtailed"):
-        notes.append(f"The inverter holds back {words.listed(curtailed)}.")
     return PlantVerdict("ok", "The plant is well", " ".join(notes))
+
+
+def _unjudged(picture: Picture) -> PlantVerdict | None:
+    """Arrays that report, but whose readings cannot show that they are well."""
+
+    def some(arrays: list[str], lead: str) -> str:
+        return "" if len(arrays) == len(picture.states) else f"{lead} {words.listed(arrays)}"
+
+    if stale := picture.arrays_in("stale"):
+        age = (picture.now or picture.time or 0) - max(picture.states[a].time for a in stale)
+        detail = f"The latest sample is {words.span(age)} old. It showed no fault."
+        return PlantVerdict("idle", f"No recent data{some(stale, ' from')}", detail)
+    if dark := picture.arrays_in("dark"):
+        detail = "No fault was active when the light went."
+        return PlantVerdict("idle", f"Too dark to judge{some(dark, '')}", detail)
+    if unchecked := picture.arrays_in("unchecked"):
+        return PlantVerdict("idle", f"Not checked lately: {words.listed(unchecked)}", _NOT_COMPARED)
+    if curtailed := picture.arrays_in("curtailed"):
+        detail = "No fault is known, but a loss cannot be seen while the power is limited."
+        return PlantVerdict("idle", f"The inverter holds back {words.listed(curtailed)}", detail)
+    return None
+
+
+def judge_recording(
+    picture: Picture, days: PlantDays, to_do: Sequence[Incident], ended: Sequence[Incident]
+) -> PlantVerdict:
+    """`picture` is that of the last sample."""
+    faults, past = _faults(to_do), _faults(ended)
+    if not (picture.states or faults or past):
+        detail = "The files hold no samples of these arrays."
+        return PlantVerdict("idle", "Nothing to judge", detail)
+    doubts = _doubts(picture, days)
+    if len(faults) == 1:
+        detail = " ".join([faults[0].whole.summary, *doubts])
+        return PlantVerdict(faults[0].severity, faults[0].title, detail)
+    if faults:
+        lost = f", which has cost {faults[0].loss}" if faults[0].loss else ""
+        detail = " ".join([f"First on the list: {faults[0].title}{lost}.", *doubts])
+        return PlantVerdict(faults[0].severity, f"{len(faults)} open problems", detail)
+    notes = doubts or [f"{words.counted(len(picture.states), 'array')} checked."]
+    if past:
+        counts = Counter(words.alarm_name(incident.whole).lower() for incident in past)
+        kinds = ", ".join(name if n == 1 else f"{name} ({n} times)" for name, n in counts.items())
+        notes.append(f"{words.counted(len(past), 'problem')} came and went: {kinds}.")
+    if not days.count:
+        notes.append("Small losses show only in a recording of whole days.")
+    if grave := [incident for incident in past if incident.severity == "critical"]:
+        return PlantVerdict("warning", f"{grave[0].title} came and went", " ".join(notes))
+    headline = "No open problem" if past else "No fault found"
+    if doubts:
+        return PlantVerdict("idle", f"{headline}, but not all was checked", " ".join(notes))
+    return PlantVerdict("ok", headline, " ".join(notes))
+
+
+def _doubts(picture: Picture, days: PlantDays) -> list[str]:
+    """A sentence for each reason why some arrays of a recording may hide a fault."""
+    doubts = []
+    if unseen := [name for name in picture.site.specs if name not in picture.states]:
+        doubts.append(f"The files hold nothing of {words.listed(unseen)}.")
+    if days.count:
+        unjudged = days.unchecked
+        when = f"in the last {RECENT_DAYS} days" if days.count > RECENT_DAYS else "on any day"
+    else:
+        blind = ("dark", "stale", "offline", "curtailed", "switched")
+        unjudged, when = [a for state in blind for a in picture.arrays_in(state)], "at the end"
+    if unjudged := [name for name in unjudged if name not in unseen]:
+        doubts.append(f"The readings of {words.listed(unjudged)} could not be judged {when}.")
+    return doubts
+
+
+def _faults(incidents: Sequence[Incident]) -> list[Incident]:
+    return [incident for incident in incidents if incident.severity != "info"]
 
 
 def live_figures(picture: Picture) -> dict[str, str]:
@@ -72,19 +146,3 @@ def live_figures(picture: Picture) -> dict[str, str]:
         "Being lost": words.quantity(words.total(s.lost_w for s in reporting), "W"),
         "Lost to date": words.energy(words.total(s.lost_kwh for s in states)),
     }
-
-
-def banner(verdict: PlantVerdict, figures: Mapping[str, str]) -> Html:
-    headline = tag("h1", verdict.headline, aria_live="polite")
-    return tag(
-        f"section.verdict.{verdict.tone}",
-        sign(verdict.tone),
-        tag("div.words", headline, tag("p", verdict.detail)),
-        facts(figures),
-        id="verdict",
-    )
-
-
-def facts(figures: Mapping[str, str]) -> Html:
-    pairs = (tag("div", tag("dt", name), tag("dd", value)) for name, value in figures.items())
-    return tag("dl.facts", pairs)
