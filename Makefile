@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo test lint accuracy bench faults lock
+.PHONY: install demo test lint accuracy bench faults cluster lock
 
 install: $(READY)
 
@@ -28,6 +28,9 @@ bench: $(READY)
 
 faults: $(READY)
 	$(BIN)/python -m benchmarks.fault_injection $(ARGS)
+
+cluster: $(READY)
+	$(BIN)/python -m benchmarks.cluster $(ARGS)
 
 lock:
 	uv pip compile pyproject.toml --all-extras --group dev --universal --python-version 3.11 \

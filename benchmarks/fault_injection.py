@@ -41,18 +41,18 @@ LONGEST_PAUSE_S = 4.0
 """Between kills. Some then hit a program that is still starting, or catching up."""
 
 
-def simulate(folder, seconds):
+def simulate(folder, seconds, site_file=SITE_FILE):
     """A recording in which shorts, open strings and faults of the bus come and go."""
-    events = []
+    site, events = load_site(site_file), []
     for turn, at_s in enumerate(range(6, seconds - 8, FAULT_EVERY_S)):
-        array, string = ARRAYS[turn % 3], 1 + turn // 3 % 6
+        rounds, place = divmod(turn, len(site.arrays))
+        array, string = site.arrays[place].name, 1 + rounds % 6
         short = {"kind": "short_circuit", "array": array, "string": string, "modules": 3}
         opening = {"kind": "open_circuit", "array": array, "strings": [string]}
         bus = {"kind": "bus_fault", "ohms": 0.2, "for_s": 2}
         fault = (short, opening, bus, short, opening)[turn % 5]
         events.append({"at_s": at_s + 0.37, "for_s": 5, **fault})
     sensors = {"sample_rate": 2000, "channels": ["v", "i", "string_v", "string_i", "irradiance"]}
-    site = load_site(SITE_FILE)
     scenario = Scenario(site=site, duration_s=seconds, sensors=sensors, events=events)
     record(scenario, folder / "plant.parquet", lambda _: None)
     return folder / "plant.parquet", len(events)
@@ -83,8 +83,8 @@ def _faults(events):
 
 
 class Program:
-    def __init__(self, log, program, *arguments):
-        self.log, self.command = log, [BIN / program, *map(str, arguments)]
+    def __init__(self, log, program, *arguments, prefix=()):
+        self.log, self.command = log, [*prefix, BIN / program, *map(str, arguments)]
 
     def start(self):
         with self.log.open("ab") as log:
@@ -102,25 +102,27 @@ class Program:
 class Rig(ExitStack):
     """The programs of one run, each a process of its own."""
 
-    def __init__(self, folder, broker="mosquitto"):
+    def __init__(self, folder, broker="mosquitto", site_file=SITE_FILE, host="127.0.0.1"):
         super().__init__()
         folder.mkdir()
         self.folder, self.site_file = folder, folder / "site.toml"
         self.site_file.write_text(
-            re.sub(r"clear_s = \S+", f"clear_s = {CLEAR_S}", SITE_FILE.read_text())
+            re.sub(r"clear_s = \S+", f"clear_s = {CLEAR_S}", site_file.read_text())
         )
-        self.influx = self.enter_context(influx_server(folder))
-        self.broker = self.enter_context(mosquitto_server(folder)) if broker != "embedded" else None
+        self.influx, self.broker = self.enter_context(influx_server(folder, host=host)), None
+        if broker != "embedded":
+            self.broker = self.enter_context(mosquitto_server(folder, host=host))
         self.url = self.broker.url if self.broker else f"mqtt://127.0.0.1:{free_port()}"
         self.subscriber = Subscriber(self.url, "pvwarden/demo/alarms/+")
         self.callback(self.subscriber.connection.start().close)
 
-    def start_pipeline(self, *options, name="pipeline"):
+    def start_pipeline(self, *options, name="pipeline", prefix=()):
         embedded = ["--broker-listen", self.url.removeprefix("mqtt://")]
         broker = ["--broker", self.url] if self.broker else embedded
         outputs = ["--influx", self.influx.url, "--listen", "127.0.0.1:0"]
-        state = ["--state", self.folder / "pipeline"]
-        self.pipeline = self._start(name, "pvwarden", "run", *broker, *outputs, *state, *options)
+        state = ["--state", self.folder / name]
+        command = ["pvwarden", "run", *broker, *outputs, *state, *options]
+        self.pipeline = self._start(name, *command, prefix=prefix)
         return self.pipeline
 
     def start_agent(self, recording, speed):
@@ -128,8 +130,9 @@ class Rig(ExitStack):
         options = ["--state", self.folder / "agent", "--replay", recording, "--speed", speed]
         self.agent = self._start("agent", "pvwarden-agent", "--broker", self.url, *options)
 
-    def _start(self, name, *command):
-        program = Program(self.folder / f"{name}.log", *command, "--site", self.site_file).start()
+    def _start(self, name, *command, prefix=()):
+        log = self.folder / f"{name}.log"
+        program = Program(log, *command, "--site", self.site_file, prefix=prefix).start()
         self.callback(program.kill)
         return program
 
@@ -167,19 +170,19 @@ class Rig(ExitStack):
 
         wait_for(delivered, "the agent to deliver everything", timeout)
         assert self.agent.process.returncode == 0, self.agent.log.read_text()
-        deadline = time.monotonic() + 40
-        while len(self.records()) < seconds * len(ARRAYS) and time.monotonic() < deadline:
+        deadline, arrays = time.monotonic() + 40, load_site(self.site_file).arrays
+        while len(self.records()) < seconds * len(arrays) and time.monotonic() < deadline:
             time.sleep(0.3)
         faults = _faults(query(self.influx, "SELECT * FROM alarm"))
         events = {(e["id"], e["revision"]): e for e in self.subscriber.json("/alarms/")}
         return Outcome(self.records(), faults, self.heard(), events)
 
 
-def undisturbed(folder, recording, seconds):
-    with Rig(folder) as rig:
+def undisturbed(folder, recording, seconds, site_file=SITE_FILE):
+    with Rig(folder, site_file=site_file) as rig:
         rig.start_pipeline()
         rig.start_agent(recording, 0)
-        return rig.outcome(seconds)
+        return rig.outcome(seconds, timeout=120 + seconds)
 
 
 def schedule(kills, seed, longest_pause_s=LONGEST_PAUSE_S):

@@ -41,9 +41,9 @@ def system_program(name, package=None):
 
 
 class Server:
-    def __init__(self, command, scheme, port, folder):
-        self.command, self.port, self.folder = command, port, folder
-        self.url = f"{scheme}://127.0.0.1:{port}"
+    def __init__(self, command, scheme, port, folder, host="127.0.0.1"):
+        self.command, self.host, self.port, self.folder = command, host, port, folder
+        self.url = f"{scheme}://{host}:{port}"
 
     def start(self):
         with (self.folder / f"server-{self.port}.log").open("ab") as log:
@@ -54,7 +54,7 @@ class Server:
     def _listens(self):
         assert self.process.poll() is None, (self.folder / f"server-{self.port}.log").read_text()
         with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+            return probe.connect_ex((self.host, self.port)) == 0
 
     def kill(self):
         self.process.kill()
@@ -67,15 +67,15 @@ class Server:
         self.kill()
 
 
-def mosquitto_server(folder, settings="allow_anonymous true"):
+def mosquitto_server(folder, settings="allow_anonymous true", host="127.0.0.1"):
     port = free_port()
     config = folder / f"mosquitto-{port}.conf"
     stay_root = "user root\n" if os.geteuid() == 0 else ""
-    config.write_text(f"{stay_root}set_tcp_nodelay true\nlistener {port} 127.0.0.1\n{settings}\n")
-    return Server([system_program("mosquitto"), "-c", config], "mqtt", port, folder)
+    config.write_text(f"{stay_root}set_tcp_nodelay true\nlistener {port} {host}\n{settings}\n")
+    return Server([system_program("mosquitto"), "-c", config], "mqtt", port, folder, host)
 
 
-def influx_server(folder, http_settings=""):
+def influx_server(folder, http_settings="", host="127.0.0.1"):
     port = free_port()
     config = folder / f"influxdb-{port}.conf"
     config.write_text(f"""
@@ -91,8 +91,9 @@ query-log-enabled = false
 [monitor]
 store-enabled = false
 [http]
-bind-address = "127.0.0.1:{port}"
+bind-address = "{host}:{port}"
 log-enabled = false
 {http_settings}
 """)
-    return Server([system_program("influxd", "influxdb"), "-config", config], "http", port, folder)
+    command = [system_program("influxd", "influxdb"), "-config", config]
+    return Server(command, "http", port, folder, host)

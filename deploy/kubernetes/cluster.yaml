@@ -1,5 +1,5 @@
-# The pipeline as two Bytewax processes. docs/deployment.md says what to create first.
-# To change their number, change both `replicas` and BYTEWAX_ADDRESSES.
+# The pipeline as two Bytewax processes. Each has a volume of its own.
+# docs/cluster.md says what to create first, and how to change their number.
 apiVersion: v1
 kind: Service
 metadata:
@@ -28,16 +28,6 @@ spec:
             matchLabels: {app: pvwarden}
       ports:
         - {port: 2101, protocol: TCP}
----
-# All processes share the state folder. It holds SQLite files, so its locks must work.
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: pvwarden-state
-spec:
-  accessModes: [ReadWriteMany]
-  resources:
-    requests: {storage: 20Gi}
 ---
 apiVersion: apps/v1
 kind: StatefulSet
@@ -93,7 +83,14 @@ spec:
       volumes:
         - name: site
           configMap: {name: pvwarden}
-        - name: state
-          persistentVolumeClaim: {claimName: pvwarden-state}
         - name: tmp
           emptyDir: {}
+  # The state is in SQLite files, which need a block device and not a network file system.
+  # Pod 0 also keeps the history and the queues. A claim outlives its pod and this StatefulSet.
+  volumeClaimTemplates:
+    - metadata:
+        name: state
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests: {storage: 20Gi}

@@ -109,6 +109,27 @@ def test_nothing_is_published_beyond_loopback_unless_asked(compose):
     assert variables(compose / ".env") == {}
 
 
+def test_each_pod_of_the_cluster_keeps_its_state_on_a_volume_of_its_own():
+    pod = CLUSTER["StatefulSet"]["template"]["spec"]
+    (container,) = pod["containers"]
+    (claim,) = CLUSTER["StatefulSet"]["volumeClaimTemplates"]
+    mounted = {mount["mountPath"]: mount["name"] for mount in container["volumeMounts"]}
+    assert mounted[str(parsed(container["args"], {})["state"])] == claim["metadata"]["name"]
+    assert claim["spec"]["accessModes"] == ["ReadWriteOnce"]
+    assert not any("persistentVolumeClaim" in volume for volume in pod["volumes"])
+
+
+def test_the_shared_volume_is_copied_to_the_claim_that_pod_0_will_use():
+    claim, job = yaml.safe_load_all((DEPLOY / "kubernetes" / "copy-state.yaml").read_text())
+    (template,) = CLUSTER["StatefulSet"]["volumeClaimTemplates"]
+    assert claim["metadata"]["name"] == f"{template['metadata']['name']}-pvwarden-0"
+    assert claim["spec"] == template["spec"]
+    pod = job["spec"]["template"]["spec"]
+    assert pod["securityContext"] == CLUSTER["StatefulSet"]["template"]["spec"]["securityContext"]
+    claims = [volume["persistentVolumeClaim"]["claimName"] for volume in pod["volumes"]]
+    assert claims == ["pvwarden-state", claim["metadata"]["name"]]
+
+
 def test_the_cluster_lists_each_of_its_pods_and_lets_in_nobody_else():
     pods, template = CLUSTER["StatefulSet"], CLUSTER["StatefulSet"]["template"]
     (container,) = template["spec"]["containers"]

@@ -233,8 +233,3 @@ def test_a_damaged_file_stops_nothing_and_is_never_overwritten(tmp_path, caplog)
             History(tmp_path).active()
         assert path.rename(tmp_path / "damaged").read_bytes() == b"rubbish" * 1000
     assert History(tmp_path).active() == [RAISED]
-
-
-def test_only_one_process_of_a_cluster_keeps_the_history(tmp_path):
-    assert HistorySink(site_of(), tmp_path, local=False).list_parts() == []
-    assert list(tmp_path.iterdir()) == []

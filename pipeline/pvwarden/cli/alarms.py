@@ -133,7 +133,8 @@ def open_history(site: Site, state: Path | None) -> "History":
         (folder / FILE_NAME).stat()
     except OSError as error:
         raise InputError(
-            f"{folder / FILE_NAME}: {error.strerror}; give the --state of `pvwarden run`"
+            f"{folder / FILE_NAME}: {error.strerror}; give the --state of `pvwarden run`, "
+            "which in a cluster is that of process 0"
         ) from None
     return History(folder)
 

@@ -83,6 +83,16 @@ def command(
             rich_help_panel=_CLUSTER,
         ),
     ] = "",
+    gather: Annotated[
+        bool,
+        typer.Option(
+            "--gather",
+            envvar="PVWARDEN_GATHER",
+            help="Bring the recovery state of all processes into the folder of process 0, and "
+            "exit. Do this before running fewer processes.",
+            rich_help_panel=_CLUSTER,
+        ),
+    ] = False,
 ) -> None:
     """Watch a plant: judge what its agents publish, raise alarms and serve the page."""
     stop, site = stop_on_signals(), load_site(site_file)
@@ -134,6 +144,7 @@ def command(
                 sinks=sinks,
                 process_id=me,
                 addresses=peers,
+                gather=gather,
             )
         except OutageError as outage:
             log.error("%s", outage)
@@ -145,10 +156,13 @@ def _notifications(stack: ExitStack, site: Site, folder: Path, process_id: int) 
     if not site.notify and not site.heartbeat:
         return []
 
+    from pvwarden.flow.sinks.elsewhere import ElsewhereSink
     from pvwarden.flow.sinks.notify import NotifySink
     from pvwarden.notify.notifier import Notifier
 
-    return [NotifySink(stack.enter_context(Notifier(site, folder)) if process_id == 0 else None)]
+    if process_id:
+        return [ElsewhereSink()]
+    return [NotifySink(stack.enter_context(Notifier(site, folder)))]
 
 
 def _address(option: str, text: str) -> tuple[str, int]:

@@ -11,7 +11,7 @@ from bytewax.dataflow import Dataflow
 from bytewax.recovery import RecoveryConfig, init_db_dir
 from bytewax.run import cli_main
 
-from pvwarden.flow.recovery import OutageError, store_failure
+from pvwarden.flow.recovery import PEER_ENDED, OutageError, store_failure
 from pvwarden_edge.errors import InputError
 
 
@@ -55,9 +55,7 @@ def _explain(error: str, recovery: Path | None) -> OutageError | None:
             f"the cluster cannot form: {found[1]}; check --addresses and --process-id"
         )
     if re.search("(Send|Recv) thread panic", error):
-        return OutageError(
-            "another process of the cluster has ended; start them all again to resume"
-        )
+        return OutageError(PEER_ENDED)
     return None
 
 

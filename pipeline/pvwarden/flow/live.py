@@ -1,7 +1,7 @@
 """The live pipeline: the dataflow between the broker and its sinks."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, nullcontext
 from functools import partial
 from pathlib import Path
@@ -14,9 +14,13 @@ from pvwarden.diagnose.methods import describe_methods
 from pvwarden.events import AlarmEvent
 from pvwarden.flow import dataflow
 from pvwarden.flow.clock_steps import ClockWatch
-from pvwarden.flow.execution import create_store, execute
-from pvwarden.flow.recovery import FOLDER_NAME, Commits, MemoryCommits, check_store
+from pvwarden.flow.cluster.forming import form, shared_settings
+from pvwarden.flow.cluster.partitions import store_of
+from pvwarden.flow.cluster.watch import ending_with_the_cluster
+from pvwarden.flow.execution import execute
+from pvwarden.flow.recovery import Commits, MemoryCommits
 from pvwarden.flow.sinks.callback import CallbackSink
+from pvwarden.flow.sinks.elsewhere import ElsewhereSink
 from pvwarden.flow.sinks.history import HistorySink
 from pvwarden.flow.sinks.mqtt import MqttSink
 from pvwarden.flow.sources.mqtt import MqttSource
@@ -46,22 +50,23 @@ def run_pipeline(
     sinks: Sequence[Sink[Any]] = (),
     process_id: int = 0,
     addresses: Sequence[str] = (),
+    gather: bool = False,
 ) -> None:
-    """Run until `stop` is set, resuming from what `state` holds."""
-    store = state / FOLDER_NAME
-    create_store(store)
-    check_store(store)
+    """Run until `stop` is set, resuming from what `state` holds.
+
+    With `gather`, only bring the recovery state of a cluster into the folder of process 0.
+    """
+    store = store_of(state, process_id)
     for spec in site.specs.values() if process_id == 0 else ():
         log.info("%s", describe_methods(site, spec))
-    # The first sink is served first, and alarms are what cannot wait.
-    outputs: dict[str, Sink[Any]] = {"mqtt": MqttSink(site, broker)}
-    outputs |= {f"extra-{number}": sink for number, sink in enumerate(sinks)}
-    outputs["history"] = HistorySink(site, state, local=process_id == 0)
-    if influx:
-        from pvwarden.flow.sinks.influx import InfluxSink
-
-        outputs["influx"] = InfluxSink(site, influx, state / "influx")
+    outputs = _outputs(site, broker, state, influx, sinks, first=process_id == 0)
+    settings = shared_settings(site, outputs) if addresses else {}
     with ExitStack() as stack:
+        links = form(state, process_id, addresses, settings, stop=stop, stack=stack, gather=gather)
+        if links is None:
+            return
+        if links:
+            stack.enter_context(ending_with_the_cluster(links, store, stop))
         commits = Commits() if addresses else _commits(stack, site)
         outputs["commits"] = CallbackSink(partial(_hurry_for_events, commits))
         source = MqttSource(
@@ -91,6 +96,31 @@ def run_pipeline(
             if not clock.stepped_back_s:
                 return
             log.warning("the clock stepped back by %.0f s; resuming", clock.stepped_back_s)
+
+
+def _outputs(
+    site: Site,
+    broker: Broker,
+    state: Path,
+    influx: str | None,
+    extra: Sequence[Sink[Any]],
+    *,
+    first: bool,
+) -> dict[str, Sink[Any]]:
+    """In a cluster the `first` process runs these, so what they keep in files is in one folder."""
+
+    def on_first(make: Callable[[], Sink[Any]]) -> Sink[Any]:
+        return make() if first else ElsewhereSink()
+
+    # The first sink is served first, and alarms are what cannot wait.
+    outputs = {"mqtt": on_first(lambda: MqttSink(site, broker))}
+    outputs |= {f"extra-{number}": sink for number, sink in enumerate(extra)}
+    outputs["history"] = on_first(lambda: HistorySink(site, state))
+    if influx:
+        from pvwarden.flow.sinks.influx import InfluxSink
+
+        outputs["influx"] = on_first(lambda: InfluxSink(site, influx, state / "influx"))
+    return outputs
 
 
 def _commits(stack: ExitStack, site: Site) -> Commits:

@@ -26,6 +26,8 @@ BUSY_SAVE_S = 10.0
 BUSY_BYTES = 256 * 2**10
 """Once an array has sent so much, a save comes sooner, since its agent must keep all of it."""
 
+PEER_ENDED = "another process of the cluster has ended; start them all again to resume"
+
 _DAMAGED = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
 _TABLES = ("parts", "exs", "fronts", "commits", "snaps")
 
@@ -48,7 +50,7 @@ def check_store(folder: Path) -> None:
     """Raise OutageError for damage, on which Bytewax would panic. Only before Bytewax opens it."""
     if not (folder / FILE_NAME).exists():
         return
-    with _explained(folder), closing(sqlite3.connect(folder / FILE_NAME)) as store:
+    with explained(folder), closing(sqlite3.connect(folder / FILE_NAME)) as store:
         if store.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",):
             raise store_failure(folder, "its pages are damaged", damaged=True)
         for table in _TABLES:
@@ -135,7 +137,7 @@ class MemoryCommits(Commits):
     def opened(self, folder: Path) -> Iterator[Path]:
         self._folder = folder
         self._reset()
-        with _explained(folder):
+        with explained(folder):
             _empty(self._working)
             # Closing it also folds in a write-ahead log, which must not outlast its file.
             with (
@@ -153,7 +155,7 @@ class MemoryCommits(Commits):
     def _freeze(self) -> None:
         """Bytewax has a SQLite library of its own. Two in one process cannot see each other's
         locks, so ours reads a copy, such as a crash would leave."""
-        with _explained(self._working):
+        with explained(self._working):
             _empty(self._frozen)
             shutil.copy(self._working / FILE_NAME, self._frozen)
             with suppress(FileNotFoundError):  # Bytewax has closed the store.
@@ -161,9 +163,9 @@ class MemoryCommits(Commits):
 
     def _save(self, number: int) -> None:
         compact = self._frozen / "compact"
-        with _explained(self._frozen), closing(sqlite3.connect(self._frozen / FILE_NAME)) as frozen:
+        with explained(self._frozen), closing(sqlite3.connect(self._frozen / FILE_NAME)) as frozen:
             frozen.execute("VACUUM INTO ?", [str(compact)])
-        with _explained(self._folder):
+        with explained(self._folder):
             write_whole(self._folder / FILE_NAME, compact.read_bytes(), self._folder / "unfinished")
             sync_folder(self._folder)
         self.on_disk = number
@@ -176,7 +178,8 @@ def _empty(folder: Path) -> None:
 
 
 @contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def explained(folder: Path) -> Iterator[None]:
+    """Turns a failure of SQLite or of the disk into an OutageError that names `folder`."""
     try:
         yield
     except sqlite3.Error as error:

@@ -32,26 +32,16 @@ MOST_WAITING_DAYS = 20_000
 class HistorySink(FixedPartitionedSink[object, None]):
     """Writes once an epoch, just before it commits. Bursts are large, so they go ahead of that, in
     the background, and no alarm waits for them.
-
-    In a cluster, `local` is true in the one process that keeps the history.
     """
 
-    def __init__(
-        self,
-        site: Site,
-        folder: Path,
-        *,
-        local: bool = True,
-        clock: Callable[[], float] = time.time,
-    ) -> None:
-        self._site, self._folder, self._local, self._clock = site, folder, local, clock
-        if local:
-            # Refuse a newer schema now. A failing disk must not keep the plant unwatched.
-            with suppress(sqlite3.Error, OSError), closing(open_for_writing(folder)):
-                pass
+    def __init__(self, site: Site, folder: Path, *, clock: Callable[[], float] = time.time) -> None:
+        self._site, self._folder, self._clock = site, folder, clock
+        # Refuse a newer schema now. A failing disk must not keep the plant unwatched.
+        with suppress(sqlite3.Error, OSError), closing(open_for_writing(folder)):
+            pass
 
     def list_parts(self) -> list[str]:
-        return ["history"] if self._local else []
+        return ["history"]
 
     def build_part(
         self, step_id: str, for_part: str, resume_state: None

@@ -6,18 +6,15 @@ from pvwarden.notify.notifier import Notifier
 
 
 class NotifySink(FixedPartitionedSink[object, None]):
-    """In a cluster, all processes but one have no notifier."""
-
-    def __init__(self, notifier: Notifier | None) -> None:
+    def __init__(self, notifier: Notifier) -> None:
         self._notifier = notifier
 
     def list_parts(self) -> list[str]:
-        return ["notify"] if self._notifier else []
+        return ["notify"]
 
     def build_part(
         self, step_id: str, for_part: str, resume_state: None
     ) -> StatefulSinkPartition[object, None]:
-        assert self._notifier
         return _Partition(self._notifier)
 
 

@@ -1,0 +1,1 @@
+"""A cluster on hosts of its own, under kills, network cuts and resizes, against one process."""
