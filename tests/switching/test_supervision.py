@@ -86,6 +86,9 @@ def test_an_array_that_stays_isolated_after_its_alarm_has_ended_is_an_alarm(loop
     loop.alarm("a1", "short_circuit", state="cleared")
     loop.run(7)
     assert loop.box_alarms()["box_off"].arrays == ("a1",)
+    loop.request("test")
+    loop.run(30)
+    assert [o.state for o in loop.outputs if isinstance(o, AlarmEvent)] == ["raised"]
 
 
 def test_the_alarm_about_a_damaged_record_names_the_arrays_that_are_still_off(loop):

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator
 from pvwarden.switch_events import Concern
 from pvwarden.words import listed
 from pvwarden_edge.site import Site
-from pvwarden_edge.wire.switching import HEARTBEAT_S, MAX_SKEW_S, Position
+from pvwarden_edge.wire.switching import HEARTBEAT_S, MAX_SKEW_S, ArrayPosition, Position
 
 
 def cannot_act(site: Site, bus: str, position: Position, failure: str = "") -> Iterator[Concern]:
@@ -32,19 +32,30 @@ def held(position: Position) -> Iterator[Concern]:
         yield Concern("box_record", f"keeps {listed([*reasons])} off, since {why}", (*reasons,))
 
 
-def off_the_bus(position: Position, explained: Container[str] = ()) -> Iterator[Concern]:
-    """Production that is off outside a test, and not at an operator's wish or for a record."""
-    if position.test:
-        return
-    if not position.breaker_closed:
+def has_open_contacts(position: Position) -> bool:
+    """Outside a test, and besides those of isolated arrays."""
+    connected = (place.on_bus or place.isolation for place in position.arrays.values())
+    return not (position.test or (position.breaker_closed and all(connected)))
+
+
+def off_the_bus(
+    position: Position, explained: Container[str] = (), settled: bool = True
+) -> Iterator[Concern]:
+    """Production that is off, but not for a test, an operator's hold or a record.
+
+    Contacts that have not `settled` may be on their way back into service.
+    """
+    left_open = settled and has_open_contacts(position)
+    if left_open and not position.breaker_closed:
         yield Concern("box_off", "has its breaker open, so the bus produces nothing")
         return
-    arrays = [
-        array
-        for array, place in position.arrays.items()
-        if not place.on_bus
-        and (not place.isolation or (place.isolation.allows_test and array not in explained))
-    ]
+
+    def is_off(array: str, place: ArrayPosition) -> bool:
+        if place.isolation:
+            return place.isolation.allows_test and array not in explained
+        return left_open and not place.on_bus
+
+    arrays = [array for array, place in position.arrays.items() if is_off(array, place)]
     if arrays:
         for_a_fault = all(position.arrays[array].isolation for array in arrays)
         why = "isolated for a short circuit" if for_a_fault else "off the bus"

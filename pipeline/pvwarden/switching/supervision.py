@@ -72,11 +72,10 @@ class Supervision:
         link.quiet_s += step
         found = [*self._of_the_link()]
         if position:
-            off = [*concerns.off_the_bus(position, with_critical_alarm)]
-            link.off_s = link.off_s + step if off else 0.0
+            link.off_s = link.off_s + step if concerns.has_open_contacts(position) else 0.0
             found += concerns.cannot_act(self._site, self._bus, position, link.failure)
             found += concerns.held(position)
-            found += off if link.off_s >= OFF_S else ()
+            found += concerns.off_the_bus(position, with_critical_alarm, link.off_s >= OFF_S)
         return tuple(found)
 
     def _of_the_link(self) -> Iterator[Concern]:

@@ -52,10 +52,12 @@ def match(
     changed = [array for array, switch in switches.items() if (array, switch) not in known]
 
     doubts: list[tuple[list[str], str]] = []
-    for source, record in [*records.items(), *((None, r) for r in of_other_sites)]:
+    # The first doubt gives the reason, and the box's own record is the likeliest one.
+    nearest = sorted(records.items(), key=lambda pair: (pair[0] != bus, pair[0] not in inherited))
+    for source, record in [*nearest, *((None, r) for r in of_other_sites)]:
         if record is None:
             suspect = list(switches) if source in inherited else changed
-            doubts.insert(0, (suspect, f"the record box-{source}.json is damaged or lost"))
+            doubts.append((suspect, f"the record box-{source}.json is damaged or lost"))
             continue
         for entry in record.entries():
             if entry.isolation.id in taken:
