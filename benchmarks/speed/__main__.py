@@ -19,7 +19,9 @@ def row(work, ours, baseline, unit, target):
 
 
 def analysis(folder):
-    row("Diagnosis of a block", *offline.analysis(folder), "µs", "at most 5")
+    whole, section, numpy = offline.analysis(folder)
+    row("Diagnosis of a block", whole, numpy, "µs", "at most 1.5")
+    row("Of that, judging its reading a second", section, numpy, "µs", "")
 
 
 def throughput(folder):

@@ -19,21 +19,31 @@ RUNS = 5
 
 
 def analysis(folder):
-    """Microseconds a block for the whole diagnosis, and for one pass of NumPy."""
-    site, now = load_site(write_site(folder, 4, 68)), time.time()
+    """Microseconds of processor time for a block; medians.
+
+    They are for the whole diagnosis, its part after the intake, and one pass of NumPy.
+    """
+    site = load_site(write_site(folder, 4, 68))
+    return [median(costs) for costs in zip(*(_analysis(site) for _ in range(RUNS)), strict=True)]
+
+
+def _analysis(site):
+    now = time.time()
     intakes = {name: Intake(spec) for name, spec in site.specs.items()}
     section = Section(site, site.specs, None, now, live=True, metrics=True)
-    plant, ours, numpys = papers_plant(now), 0.0, 0.0
+    plant, whole, sections, numpys = papers_plant(now), 0.0, 0.0, 0.0
     for number in range(SECONDS * BLOCKS_A_SECOND):
         for waveform in plant:
-            block, started = waveform.block(number), time.perf_counter()
-            section.step([intakes[block.array].feed([block])], float(block.time[-1]))
-            ours += time.perf_counter() - started
-            block, started = waveform.block(number), time.perf_counter()
+            block, started = waveform.block(number), time.process_time()
+            report, taken_in = intakes[block.array].feed([block]), time.process_time()
+            section.step([report], float(block.time[-1]))
+            ended = time.process_time()
+            whole, sections = whole + ended - started, sections + ended - taken_in
+            block, started = waveform.block(number), time.process_time()
             np.abs(np.diff(block.values, axis=0)).max()
-            numpys += time.perf_counter() - started
+            numpys += time.process_time() - started
     blocks = SECONDS * BLOCKS_A_SECOND * len(plant)
-    return 1e6 * ours / blocks, 1e6 * numpys / blocks
+    return [1e6 * seconds / blocks for seconds in (whole, sections, numpys)]
 
 
 def analyze(folder, solarlog):

@@ -13,7 +13,7 @@ import numpy as np
 from pvwarden_edge.bins import BIN_S, HISTORY_BINS
 from pvwarden_edge.block import Floats
 from pvwarden_edge.channels import quantity_of
-from pvwarden_edge.pickup import MAINS_HZ, routine_limit
+from pvwarden_edge.pickup import MAINS_HZ, ROUTINE_MARGIN, routine_limit
 from pvwarden_edge.site import ArraySpec
 
 _WINDOW, _NOISY_WINDOW = 8, 16
@@ -34,6 +34,8 @@ class Imbalance:
         self.window = _WINDOW
         """A step is over its threshold within so many bins, if ever."""
         self.is_noisy = False
+        self._calm = 0.0
+        """Amperes. Smaller changes can neither pick up nor raise a threshold."""
         self._watch(self._currents[:0])
 
     def _watch(self, columns: np.ndarray) -> None:
@@ -54,6 +56,8 @@ class Imbalance:
             return []
         start = HISTORY_BINS - self._cycle - self.window + 1
         sums = changes = self._changes(bins[start:], self._cycle)
+        if changes.max() <= self._calm and changes.min() >= -self._calm:
+            return []
         width = 1
         while width < self.window:
             sums, width = sums[width:] + sums[:-width], 2 * width
@@ -89,10 +93,11 @@ class Imbalance:
         setting = limits.i_th * 2 * BIN_S * amperes * (1 if self._has_peers else 2)
         noise = limits.noise_sigmas / window**0.5 * np.fmax(sigma, usual)
         if self._limit is not None:
-            self._recent_peaks.append(self._peak / self.window)
+            peak = self._peak / self.window
+            self._recent_peaks.append(peak * (peak > self._calm))
             noise = np.fmax(noise, routine_limit(self._recent_peaks))
         self._limit = np.fmax(setting, noise) * window
-        self._cycle, self.window = self._cycles[best], window
+        self._cycle, self.window, self._calm = self._cycles[best], window, setting / ROUTINE_MARGIN
         self._peak = np.zeros(len(columns), np.float32)
 
     def _changes(self, bins: Floats, cycle: int) -> Floats:

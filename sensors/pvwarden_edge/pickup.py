@@ -23,7 +23,7 @@ NOISE_BINS = 48
 _MAX_WINDOW = 3
 """Bins. Wider windows would delay the decision."""
 
-_ROUTINE_MARGIN = 1.5
+ROUTINE_MARGIN = 1.5
 """Over the peak that most seconds reach through ripple and tracker steps."""
 
 _MEDIAN_TO_SIGMA = 1 / (0.6745 * 6**0.5)
@@ -32,7 +32,7 @@ _MEDIAN_TO_SIGMA = 1 / (0.6745 * 6**0.5)
 
 def routine_limit(peaks: deque[Floats]) -> Floats:
     """From each channel's peaks in the last seconds."""
-    limit: Floats = _ROUTINE_MARGIN * np.sort(peaks, axis=0)[(len(peaks) - 1) // 2]
+    limit: Floats = ROUTINE_MARGIN * np.sort(peaks, axis=0)[(len(peaks) - 1) // 2]
     return limit
 
 
