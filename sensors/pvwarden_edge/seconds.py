@@ -53,11 +53,10 @@ class Seconds:
         return time[closing], readings
 
     def _add(self, values: Floats) -> None:
-        with np.errstate(invalid="ignore"):
-            total = np.ones(len(values)).dot(values.astype(np.float64))
-            if math.isnan(total.dot(total)):
-                total = np.nansum(values, axis=0, dtype=np.float64)
-                self._count -= np.isnan(values).sum(axis=0)
-            self._sum += total
+        total = np.ones(len(values)).dot(values.astype(np.float64))
+        if math.isnan(total.dot(total)):
+            total = np.nansum(values, axis=0, dtype=np.float64)
+            self._count -= np.isnan(values).sum(axis=0)
+        self._sum += total
         self._count += len(values)
         self._open = True
