@@ -9,6 +9,7 @@ from pvwarden.flow import dataflow
 from pvwarden_edge.block import Block
 from pvwarden_edge.channels import PEAK_RATES
 from pvwarden_edge.errors import InputError
+from pvwarden_edge.recordings.summary import Summary
 from pvwarden_edge.site import Site
 
 
@@ -17,6 +18,8 @@ class Analysis:
 
     def __init__(self, site: Site, *, keep_records: bool = False, keep_daily: bool = False) -> None:
         self.site = site
+        self.summary = Summary()
+        """For the reader to fill in."""
         self.period = (np.inf, -np.inf)
         self.channels: dict[str, set[str]] = {}
         """Those that had any value, by array. A waveform gives the peak rates."""

@@ -47,7 +47,7 @@ def analyze(data: Recording | Iterable[Recording], site: Site | FilePath) -> Res
     if not isinstance(site, Site):
         site = load_site(_path(site, "site", "the path of a site file, or a Site"))
     analysis = Analysis(site, keep_records=True, keep_daily=True)
-    analysis.run(read_recordings(_recordings(data, site), site))
+    analysis.run(read_recordings(_recordings(data, site), site, summary=analysis.summary))
     return Result(analysis)
 
 

@@ -77,6 +77,20 @@ def test_a_file_of_missing_values_is_not_called_healthy(analyze):
     assert result.stdout.endswith("Not checked, for lack of values: a1 and a2.\n")
 
 
+def test_with_no_site_it_says_what_it_assumed_and_read_even_in_ascii(tmp_path):
+    header = "Zeit,Süd Udc (V),Süd Istr1 (A),Süd Istr2 (A),Süd Istr3 (A)"
+    (tmp_path / "day.csv").write_text(header + "\n" + day(open_from=240).partition("\n")[2])
+    environment = os.environ | {"COLUMNS": "200", "PYTHONIOENCODING": "ascii"}
+    options = ["day.csv", "--timezone", "Europe/Oslo"]
+    result = run("pvwarden", "analyze", *options, cwd=tmp_path, env=environment)
+    assert result.returncode == 0, result.stderr
+    assert "assumed: the time zone Europe/Oslo" in result.stdout
+    assert '(3 strings): v "Sud Udc (V)", s1.i "Sud Istr1 (A)"' in result.stdout
+    assert "Read 600 rows" in result.stdout
+    assert "s3.i 0 to 7.9" in result.stdout
+    assert result.stdout.endswith("1 alarm: 1 warning.\n")
+
+
 @pytest.mark.parametrize(
     ("content", "options", "cause"),
     [
@@ -112,7 +126,7 @@ def test_a_long_file_shows_progress_on_a_terminal_and_keeps_the_output_clean(tmp
 
 
 @pytest.mark.parametrize(
-    ("file", "arrays"), [("exports/growatt.csv", 10), ("huawei/2026-04.xlsx", 4)]
+    ("file", "arrays"), [("exports/growatt.csv", 10), ("huawei/2026-04.xlsx", 6)]
 )
 def test_a_portal_export_needs_no_edit_between_init_and_the_report(shared, tmp_path, file, arrays):
     export = shared / "field" / file

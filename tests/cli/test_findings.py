@@ -1,6 +1,9 @@
+import pytest
+
 from pvwarden.analysis import Analysis
 from pvwarden.cli.findings import print_findings
 from pvwarden.events import AlarmEvent, Kind
+from pvwarden_edge.recordings.reader import read_recordings
 from tests.recordings.files import site_of
 
 NOON = 1_781_352_000
@@ -17,6 +20,8 @@ def printed(alarms, monkeypatch, capsys):
     analysis = Analysis(site_of())
     analysis.period = (NOON, NOON + 86_400)
     analysis.channels = {"a1": {"v", "i"}, "a2": {"v", "i"}}
+    analysis.summary.rows = 288
+    analysis.summary.ranges = {"a1.i": (0, 16), "a2.i": (0, 8)}
     monkeypatch.setattr(analysis, "alarms", lambda: alarms)
     print_findings(analysis)
     return capsys.readouterr().out
@@ -36,3 +41,36 @@ def test_a_sentence_is_whole_and_fits_the_terminal(monkeypatch, capsys):
     assert summary in " ".join(text.split())
     assert max(map(len, text.splitlines())) <= 80
     assert text.endswith("No electrical fault found.\n")
+
+
+def day_of(header, cells, rows=100):
+    return f"time,{header}\n" + "".join(f"{NOON + 300 * n},{cells}\n" for n in range(rows))
+
+
+@pytest.mark.parametrize(
+    ("content", "ending"),
+    [
+        (day_of("a1.v,a2.v", "300,300"), "lack of a current or a power: a1 and a2."),
+        (day_of("a1.p,a2.p", "900,900"), "lack of a voltage beside the power: a1 and a2."),
+        (day_of("a1.v,a1.i,a2.v,a2.i", "0,0,0,0"), "lack of daylight or current: a1 and a2."),
+        (day_of("a1.v,a1.i,a2.v,a2.i", "300,9,300,5", 2), "lack of rows: a1 and a2."),
+        (
+            day_of("a1.v,a1.i", "300,9", 8),
+            "to compare with: a1.\nNot checked, for lack of values: a2.",
+        ),
+        (day_of("a1.s1.i,a1.s2.i", "7,7", 8), "lack of values: a2.\nNo alarms on a1."),
+    ],
+    ids=["voltage", "power", "night", "two rows", "no peer", "one of two"],
+)
+def test_no_alarms_is_not_said_of_what_could_not_be_judged(
+    tmp_path, capsys, monkeypatch, content, ending
+):
+    monkeypatch.setenv("COLUMNS", "200")
+    (tmp_path / "day.csv").write_text(content)
+    analysis = Analysis(site_of())
+    analysis.run(read_recordings([tmp_path / "day.csv"], analysis.site, summary=analysis.summary))
+    print_findings(analysis)
+    text = capsys.readouterr().out
+    assert ending in text
+    assert "No alarms." not in text
+    assert "No electrical fault" not in text

@@ -1,7 +1,12 @@
+from contextlib import nullcontext
+
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pvwarden_edge.errors import InputError
+from pvwarden_edge.recordings.reader import read_recordings
+from pvwarden_edge.recordings.summary import Summary
+from tests.recordings.files import site_of
 
 TWO_DEVICES = "time,Device,a1.v\n" + "".join(f"{n},INV-1,300\n{n},INV-2,500\n" for n in range(9))
 
@@ -85,3 +90,33 @@ def test_only_rows_picks_one_device(read, any_chunking):
 def test_columns_that_do_not_fit_the_site_are_named(read, content, settings, cause):
     with pytest.raises(InputError, match=cause):
         read(content, **settings)
+
+
+def test_devices_that_take_turns_are_refused_but_a_replacement_is_not(read):
+    apart = "".join(f"{60 * n},INV-1,300\n{60 * n + 7},INV-2,500\n" for n in range(9))
+    with pytest.raises(InputError, match='"Serial" has both "INV-1" and "INV-2"'):
+        read("time,Serial,a1.v\n" + apart)
+    replaced = "".join(f"{60 * n},INV-{n // 5},300\n" for n in range(10))
+    assert len(read("time,Serial,a1.v\n" + replaced)["a1"]) == 10
+
+
+@pytest.mark.parametrize("name", ["West | U", "U #2", "#3"])
+def test_a_repeated_header_is_named_by_the_row_above_or_by_its_place(read, name):
+    assert read(",East,West\ntime,U,U\n0,1,2\n", columns={"a1.v": name})["a1"].values == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "cause"),
+    [
+        ("a1.v,a2.v", "42590,42390", "a1.v is about 4.259e.04 V"),
+        ("a1.i,a2.i", "8200,8100", "a1.i is about 8200 A"),
+        ("a1.v,a1.p", "400,3.4", "a1.p never exceeds 3.4 W at 400 V"),
+        ("a1.v,a2.v", "400,65535", None),
+    ],
+    ids=["volts", "amperes", "kilowatts", "one bad sensor"],
+)
+def test_values_that_no_plant_gives_are_refused(tmp_path, header, cells, cause):
+    path = tmp_path / "day.csv"
+    path.write_text(f"time,{header}\n" + "".join(f"{3600 * n},{cells}\n" for n in range(9)))
+    with pytest.raises(InputError, match=cause) if cause else nullcontext():
+        assert list(read_recordings([path], site_of(), summary=Summary()))

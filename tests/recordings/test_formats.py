@@ -53,7 +53,9 @@ def test_parquet_times_may_be_of_any_type(tmp_path, times):
     assert_array_equal(block.column("v"), [300.5, np.nan])
 
 
-@pytest.mark.parametrize(("name", "cause"), [("absent.csv", "No such file"), ("", "is a folder")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("absent.csv", "No such file"), ("", "holds no recording")]
+)
 def test_what_is_no_file_is_named(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         by_array([tmp_path / name], site_of())

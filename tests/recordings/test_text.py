@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.recordings import sheet, text
+from pvwarden_edge.recordings.files import File
 from tests.recordings.files import unix
 
 COLUMNS = {"time": "Logged at", "a1.v": "Süd (V)", "a1.i": "DC current"}
@@ -168,7 +169,7 @@ def test_splitting_plain_lines_gives_what_the_csv_module_does(
     path.write_text("\n".join(["a,b", *["3,4"] * above, *odd, *["5,6"] * below]) + end)
 
     def rows():
-        chunks = list(text.TextSheet(path, None).chunks(1, 2, [0, 1]))
+        chunks = list(text.TextSheet(File.at(path), None).chunks(1, 2, [0, 1]))
         cells = [row for c in chunks for row in zip(c.lines, *c.columns, strict=True)]
         return cells, [line for chunk in chunks for line in chunk.overlong]
 

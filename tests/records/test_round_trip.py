@@ -6,6 +6,7 @@ import pytest
 from pvwarden.flow import dataflow
 from pvwarden.flow.sinks.history import HistorySink
 from pvwarden.history.reading import History
+from pvwarden.records.as_comtrade import comtrade_files
 from pvwarden.records.as_csv import csv_bytes
 from pvwarden_edge.recordings.reader import read_recordings
 from pvwarden_edge.simulator import events
@@ -49,3 +50,13 @@ def test_comtrade_keeps_every_channel_and_the_onset(stored, tmp_path):
     assert read.trigger_time == pytest.approx(stored.alarm.onset - samples.time[0], abs=2e-6)
     for back, values in zip(read.analog, samples.values.T, strict=True):
         np.testing.assert_allclose(back, values, rtol=1e-7, atol=np.ptp(values) / 65000)
+
+
+def test_the_comtrade_alone_gives_the_same_diagnosis(stored, tmp_path):
+    for suffix, content in comtrade_files(stored).items():
+        (tmp_path / f"record{suffix}").write_bytes(content)
+    outputs, original = [], stored.alarm
+    dataflow.replay(SITE, read_recordings([tmp_path / "record.cfg"], SITE), outputs.append)
+    [again] = alarms_in(outputs)
+    assert (again.kind, again.array, again.strings) == (original.kind, "a2", original.strings)
+    assert again.onset == pytest.approx(original.onset, abs=2e-4)

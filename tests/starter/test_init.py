@@ -15,7 +15,7 @@ TIMES = [f"2026-06-13 {6 + n // 4:02}:{n % 4 * 15:02}:00" for n in range(48)]
 @pytest.fixture
 def init(tmp_path):
     def init(source=None, **options):
-        command(source, out=tmp_path / "site.toml", **options)
+        command(source and [source], out=tmp_path / "site.toml", **options)
         return load_site(tmp_path / "site.toml")
 
     return init
@@ -139,9 +139,9 @@ def test_a_string_of_lower_voltage_is_not_given_the_full_length(init, tmp_path):
     ("table", "cause"),
     [
         (huawei("INV-1", (800, 0)), "export a day with sunshine"),
-        ({"Time": TIMES, "Udc": 300}, "not those of Huawei FusionSolar .* or Growatt"),
+        ({"Time": TIMES, "Udc": 300}, "has no DC current or power"),
     ],
-    ids=["dark", "another portal"],
+    ids=["dark", "voltage alone"],
 )
 def test_an_export_that_shows_no_wiring_says_so(init, tmp_path, table, cause):
     with pytest.raises(InputError, match=cause):

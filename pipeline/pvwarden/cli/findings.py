@@ -8,27 +8,31 @@ from rich.console import Console
 
 from pvwarden import words
 from pvwarden.analysis import Analysis
+from pvwarden.cli.what_was_read import (
+    has_values,
+    period_line,
+    range_lines,
+    unjudged,
+    unjudged_lines,
+    when,
+)
 from pvwarden.diagnose.methods import describe_methods
 from pvwarden.events import SEVERITIES, AlarmEvent, Kind
-from pvwarden_edge.channels import FLAGS, INSULATION, PEAK_RATES, WEATHER
-from pvwarden_edge.times import has_date
 
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "cyan"}
 _MOST_SHADE_ROWS = 5
 """More shade alarms than this become a line per array, so that they bury no fault."""
-_NO_MEASUREMENT = {*WEATHER, *FLAGS, *PEAK_RATES, INSULATION}
-"""With only these channels, nothing is known of an array's circuit."""
 
 
 def print_findings(analysis: Analysis) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     site, alarms = analysis.site, analysis.alarms()
-    first, last = (_when(time, site.zone) for time in analysis.period)
-    zone = f" ({site.zone.key})" if has_date(analysis.period[1]) else ""
-    console.print(f"{site.name}: {first} to {last}{zone}", style="bold")
-    unseen = [name for name in site.specs if analysis.channels.get(name, set()) <= _NO_MEASUREMENT]
+    console.print(period_line(analysis), style="bold")
+    unseen = [name for name in site.specs if not has_values(analysis, name)]
     for line in _method_lines(analysis, unseen):
         console.print(line, style="dim")
+    for line in range_lines(analysis.summary):
+        console.print(line, style="dim", soft_wrap=True)
     console.print()
     shade = [alarm for alarm in alarms if alarm.kind is Kind.SHADE]
     folded = shade if len(shade) > _MOST_SHADE_ROWS else []
@@ -37,10 +41,15 @@ def print_findings(analysis: Analysis) -> None:
         _print_table(console, listed, site.zone)
     for line in _shade_lines(folded, list(site.specs)):
         console.print(line, style=_STYLES["info"])
-    if unseen:
-        console.print(f"Not checked, for lack of values: {words.listed(unseen)}.", style="yellow")
-    if len(unseen) < len(site.specs):
-        console.print(_verdict(alarms), style="bold")
+    for line in unjudged_lines(analysis):
+        console.print(line, style="yellow")
+    lacking = unjudged(analysis)
+    judged = [name for name in site.specs if name not in lacking]
+    if alarms:
+        console.print(_verdict(alarms, is_whole=not lacking), style="bold")
+    elif judged:
+        where = f" on {words.listed(judged)}" if lacking else ""
+        console.print(f"No alarms{where}.", style="bold")
 
 
 def _method_lines(analysis: Analysis, unseen: list[str]) -> list[str]:
@@ -71,7 +80,7 @@ def _print_table(console: Console, alarms: list[AlarmEvent], zone: ZoneInfo) -> 
 
 def _cells(alarm: AlarmEvent, zone: ZoneInfo) -> tuple[str, ...]:
     return (
-        _when(alarm.onset, zone),
+        when(alarm.onset, zone),
         words.span(alarm.time - alarm.onset) if alarm.state == "cleared" else "to the end",
         words.energy(words.loss(alarm, "lost_kwh")),
         f"{words.title(alarm)} ({alarm.kind.severity})",
@@ -88,16 +97,9 @@ def _shade_lines(shade: list[AlarmEvent], arrays: list[str]) -> list[str]:
     return lines
 
 
-def _verdict(alarms: list[AlarmEvent]) -> str:
-    if not alarms:
-        return "No alarms."
+def _verdict(alarms: list[AlarmEvent], is_whole: bool) -> str:
     counts = Counter(alarm.kind.severity for alarm in alarms)
     parts = ", ".join(f"{counts[name]} {name}" for name in reversed(SEVERITIES) if counts[name])
-    faults = "" if any(alarm.kind.electrical for alarm in alarms) else " No electrical fault found."
+    is_sound = is_whole and not any(alarm.kind.electrical for alarm in alarms)
+    faults = " No electrical fault found." if is_sound else ""
     return f"{words.counted(len(alarms), 'alarm')}: {parts}.{faults}"
-
-
-def _when(time: float, zone: ZoneInfo) -> str:
-    if not has_date(time):
-        return f"{round(time, 4 if abs(time) >= 0.01 else 9) + 0.0:.10g} s"
-    return words.moment(time, zone)

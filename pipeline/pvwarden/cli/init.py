@@ -1,6 +1,5 @@
 """`pvwarden init`: a first site file."""
 
-import os
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -8,16 +7,17 @@ from typing import Annotated
 import typer
 
 from pvwarden.cli import init_inverter as live
+from pvwarden.cli.options import own_zone
 from pvwarden_edge.errors import InputError
 
 
 def command(
-    source: Annotated[
-        Path | None,
+    sources: Annotated[
+        list[Path] | None,
         typer.Option(
             "--from",
             metavar="FILE",
-            help="A Huawei FusionSolar or Growatt export, to fill in arrays and columns.",
+            help="An export, a folder or a zip of them, to fill in the arrays. May be repeated.",
         ),
     ] = None,
     inverter: live.InverterOption = None,
@@ -35,7 +35,7 @@ def command(
     device: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="The inverter, in an export of several.", show_default="the first"
+            metavar="NAME", help="One inverter, in an export of several.", show_default="all"
         ),
     ] = None,
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="The site's name.")] = "plant",
@@ -52,18 +52,18 @@ def command(
     """Write a commented site file, from scratch, from an export or from an inverter's address."""
     from pvwarden.starter.draft import Draft
     from pvwarden.starter.export import read_export
-    from pvwarden.starter.site_text import notes, site_text
+    from pvwarden.starter.site_text import site_text
 
     if (wanted := live.Wanted(inverter, host, unit, stick_serial, inputs)).given:
-        if source:
+        if sources:
             raise InputError("give either --from or --inverter with its options")
-        live.init(wanted, name, timezone or _own_zone(), module, modules_per_string, out, _write)
+        live.init(wanted, name, timezone or own_zone(), module, modules_per_string, out, _write)
         return
-    if device and not source:
+    if device and not sources:
         raise InputError("--device picks an inverter in an export; add --from FILE")
-    draft = Draft(name, timezone or _own_zone(), modules_per_string=modules_per_string)
-    if source:
-        draft.export = read_export(source, device)
+    draft = Draft(name, timezone or own_zone(), modules_per_string=modules_per_string)
+    if sources:
+        draft.export = read_export(sources, draft.timezone, device)
     if module:
         from pvwarden.starter.library import find_module
 
@@ -73,39 +73,27 @@ def command(
     if draft.module:
         print(f"Module: {draft.module[0]}.")
     if draft.export:
-        arrays = ", ".join(f"{array.name} ({array.strings})" for array in draft.export.arrays)
-        print(f"{draft.export.portal} export. Arrays (strings): {arrays}.")
-        print(*notes(draft.export), sep="\n", end="\n" * bool(notes(draft.export)))
+        print(*draft.export.describe(), sep="\n")
     else:
         print("Its arrays are examples: change them to fit the plant.")
-    files = ["--site", str(out), str(source or "FILE"), "--report", "report.html"]
+    files = [
+        "--site",
+        str(out),
+        *(map(str, sources) if sources else ["FILE"]),
+        "--report",
+        "report.html",
+    ]
     print(f"Next: pvwarden analyze {shlex.join(files)}")
 
 
 def _write(out: Path, text: str) -> None:
-    import tomllib
+    from pvwarden.starter.site_text import parse_site
 
-    from pydantic import ValidationError
-
-    from pvwarden_edge.settings.toml_file import explain
-    from pvwarden_edge.site import Site
-
-    document = tomllib.loads(text)
+    parse_site(text, f"{out} was not written")
     try:
-        Site.model_validate(document)
         with out.open("x", encoding="utf-8") as file:
             file.write(text)
-    except ValidationError as error:
-        raise InputError(f"{out} was not written: {explain(error, document)}") from None
     except FileExistsError:
         raise InputError(f"{out}: already exists; remove it, or name another with --out") from None
     except OSError as error:
         raise InputError(f"{out}: {error.strerror}") from None
-
-
-def _own_zone() -> str:
-    from zoneinfo import available_timezones
-
-    setting = os.environ.get("TZ") or str(Path("/etc/localtime").resolve())
-    zone = setting.lstrip(":").rpartition("zoneinfo/")[2]
-    return zone if zone in available_timezones() else "UTC"

@@ -1,10 +1,13 @@
 """The entry point. Only the chosen subcommand is imported, which keeps start-up short."""
 
 import atexit
+import codecs
 import gc
+import io
 import logging
 import os
 import sys
+import unicodedata
 from importlib import import_module
 from importlib.metadata import version
 from typing import Annotated
@@ -28,6 +31,7 @@ SUBCOMMANDS = (
     "acl",
 )
 """Each is a module here whose `command` is a function, or a Typer app of further subcommands."""
+_IN_ASCII = str.maketrans({"°": "", "Ω": "ohm", "×": "x", "–": "-", "−": "-", "…": "..."})
 
 
 def _print_version(asked: bool) -> None:
@@ -44,6 +48,14 @@ def _overview(
     """Fault monitor for the DC side of solar plants. Monitoring and advice, not protection."""
 
 
+def _in_ascii(error: UnicodeError) -> tuple[str, int]:
+    """The nearest that a console without Unicode can show."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = unicodedata.normalize("NFKD", error.object[error.start : error.end]).translate(_IN_ASCII)
+    letters = "".join(letter for letter in text if not unicodedata.combining(letter))
+    return letters.encode("ascii", "replace").decode(), error.end
+
+
 def main() -> None:
     # The tables are small, and NumPy's spare threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -51,6 +63,10 @@ def main() -> None:
     # of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    codecs.register_error("pvwarden-ascii", _in_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="pvwarden-ascii")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     app = typer.Typer(
         callback=_overview,

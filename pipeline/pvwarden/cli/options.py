@@ -1,5 +1,6 @@
 """Options that several subcommands share."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +30,14 @@ StateOption = Annotated[
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print alarm events, one JSON object a line, and no more.")
 ]
+
+
+def own_zone() -> str:
+    from zoneinfo import available_timezones
+
+    setting = os.environ.get("TZ") or str(Path("/etc/localtime").resolve())
+    zone = setting.lstrip(":").rpartition("zoneinfo/")[2]
+    return zone if zone in available_timezones() else "UTC"
 
 
 def state_folder(given: Path | None, site_name: str) -> Path:

@@ -2,11 +2,18 @@
 
 import json
 import textwrap
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+
+from pydantic import ValidationError
 
 from pvwarden.starter.draft import Draft, DraftArray, Export
-from pvwarden_edge.recordings.header import one_line
+from pvwarden_edge.errors import InputError
+from pvwarden_edge.recordings.labels import one_line
+from pvwarden_edge.settings.recording import Source
 from pvwarden_edge.settings.thresholds import Limits
-from pvwarden_edge.site import Module
+from pvwarden_edge.settings.toml_file import explain
+from pvwarden_edge.site import Module, Site
 
 _EXAMPLE = Module(v_mp=37.2, i_mp=8.88, v_oc=45.6, i_sc=9.45, cells=72)
 _MEANINGS = {
@@ -46,23 +53,6 @@ def site_text(draft: Draft) -> str:
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
 
-def notes(export: Export) -> list[str]:
-    """What the owner must check, because a file cannot show it."""
-    lines = []
-    if export.unused:
-        lines.append(
-            f"Left out, as they never carry current: {', '.join(map(one_line, export.unused))}. "
-            "If a string is plugged into one of these, it is open: check it and add it."
-        )
-    if export.other_devices:
-        others = ", ".join(map(one_line, export.other_devices))
-        lines.append(
-            f"The file also holds {others}. A site file covers one inverter; make one for "
-            "another with --device NAME --out FILE."
-        )
-    return lines
-
-
 def _module(draft: Draft) -> list[str]:
     name, module = draft.module or ("", _EXAMPLE)
     table = [
@@ -84,6 +74,8 @@ def _array(array: DraftArray, draft: Draft, longest: float) -> list[str]:
         "[[arrays]]",
         f"name = {_quoted(array.name)}",
         f"strings = {array.strings}{guess}",
+        *([f"bus = {_quoted(array.bus)}  # {array.device}".rstrip(" #")] if array.bus else []),
+        *([f"group = {_quoted(array.group)}"] if array.group else []),
         f'{"" if draft.module else "# "}module = "panel"',
         _length(array, draft, longest),
         *([] if draft.export else ["blocking_diodes = false"]),
@@ -117,17 +109,45 @@ def _thresholds(export: Export) -> list[str]:
     ]
 
 
-def _recording(export: Export) -> list[list[str]]:
-    head = [line for note in notes(export) for line in _comment(note)]
-    head.append(f"[recording]  # {export.portal}")
-    for header, value in export.only_rows.items():
-        head.append(f"only_rows = {{ {_quoted(header)} = {_quoted(value)} }}")
-    columns = [
-        f'"{array.name}.{channel}" = {_quoted(header)}'
-        for array in export.arrays
-        for channel, header in array.columns.items()
-    ]
-    return [head, ["[recording.columns]", f"time = {_quoted(export.time)}", *columns]]
+def _recording(export: Export) -> Iterator[list[str]]:
+    recording = export.recording
+    yield [line for note in export.notes for line in _comment(note)]
+    keys = ("only_rows", "date_order", "decimal", "encoding")
+    yield ["[recording]", *_keys(recording, keys)]
+    yield _table("[recording.scale]", recording.scale)
+    yield _table("[recording.columns]", recording.columns)
+    for source in recording.sources:
+        yield ["[[recording.sources]]", *_keys(source, ("only_rows", "files", "preamble"))]
+        yield _table("[recording.sources.columns]", source.columns)
+    if export.other_columns:
+        yield _comment(f"Columns left out: {', '.join(map(one_line, export.other_columns))}.")
+
+
+def _keys(table: Source, keys: Sequence[str]) -> list[str]:
+    return [f"{key} = {_value(value)}" for key in keys if (value := getattr(table, key))]
+
+
+def _table(head: str, entries: Mapping[str, object]) -> list[str]:
+    keys = (key if key.isidentifier() and key.isascii() else _quoted(key) for key in entries)
+    lines = [f"{key} = {_value(value)}" for key, value in zip(keys, entries.values(), strict=True)]
+    return [head, *lines] if lines else []
+
+
+def _value(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_quoted(k)} = {_value(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    return _quoted(value) if isinstance(value, str) else f"{value:g}"
+
+
+def parse_site(text: str, outcome: str) -> Site:
+    """`outcome` begins the message if the text is no valid site."""
+    document = tomllib.loads(text)
+    try:
+        return Site.model_validate(document)
+    except ValidationError as error:
+        raise InputError(f"{outcome}: {explain(error, document)}") from None
 
 
 _EXAMPLE_RECORDING = [

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from pvwarden_edge.errors import InputError
-from pvwarden_edge.recordings.header import plain
+from pvwarden_edge.recordings.labels import plain
 from pvwarden_edge.recordings.sheet import Chunk, Column, Numbers
 from pvwarden_edge.site import Site
 

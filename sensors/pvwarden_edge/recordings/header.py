@@ -1,42 +1,49 @@
-"""Finds the header below any preamble, and which column holds which channel."""
+"""Which of a sheet's columns hold which of the site's channels."""
 
-import difflib
-import math
-import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 from pvwarden_edge.channels import ARRAY_CHANNELS, WEATHER
 from pvwarden_edge.errors import InputError
-from pvwarden_edge.recordings.numbers import is_missing
+from pvwarden_edge.recordings import words
+from pvwarden_edge.recordings.heading import Heading, guess_heading, heading_at, is_sample, own_name
+from pvwarden_edge.recordings.labels import bare, listed, plain
+from pvwarden_edge.recordings.lookup import encoding_hint, find_columns, no_such_column
 from pvwarden_edge.recordings.sheet import Sheet
-from pvwarden_edge.recordings.units import conversion, unit_of
+from pvwarden_edge.recordings.time_columns import TimeColumns, find_times
+from pvwarden_edge.recordings.units import unit_of
+from pvwarden_edge.settings.recording import Source
 from pvwarden_edge.site import Site
 
-_TIME_HEADER = re.compile(r"(time(stamp)?|date[/&]?time|seconds?|x-axis)([(\[].*[)\]])?")
-_SPACING = re.compile(r"[\s_\ufeff]+")
-_STARTS_AS_NUMBER = re.compile(r"[-+−(']?[.,]?\d")
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    """A column, with the factor and offset that give its channel's unit."""
+
+    column: int
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    """The channels that some of a sheet's rows hold."""
+
+    channels: dict[str, Field]
+    only_rows: dict[int, str]
+    source: Source | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """Where a sheet keeps what. Columns and rows count from 0."""
+    """Where a sheet keeps what."""
 
-    headers: list[str]
-    first_row: int
-    channels: dict[str, int]
-    time: int | None
-    date: int | None
-    """A column of dates, where the time column has only the time of day."""
-    only_rows: dict[int, str]
-    conversions: dict[str, tuple[float, float]]
-    """Factor and offset, for each channel and for `time`."""
-
-
-def plain(text: str) -> str:
-    """A header without what retyping changes: letter case, spaces and underscores."""
-    return _SPACING.sub("", unicodedata.normalize("NFKC", text).casefold())
+    heading: Heading
+    times: TimeColumns | None
+    parts: list[Part]
+    device: int | None = None
+    """A column that may tell several inverters apart, where the site file picks none."""
 
 
 def site_channels(site: Site) -> list[str]:
@@ -51,153 +58,108 @@ def site_channels(site: Site) -> list[str]:
 def find_layout(sheet: Sheet, site: Site) -> Layout | None:
     """The sheet's layout, or None if it has no column of the site's."""
     settings = site.recording
-    mapped = {name: header for name, header in settings.columns.items() if name != "time"}
+    sources = [settings, *settings.sources]
     own = {name: name for name in site_channels(site)}
-    wanted = {plain(header) for header in (*mapped.values(), *own)}
-    spelled = {cell: plain(cell) for cell in set().union(*sheet.head)}
-    scores = [len(wanted.intersection(map(spelled.__getitem__, row))) for row in sheet.head]
-    if not any(scores):
+    headers = [header for source in sources for header in _mapped(source).values()]
+    if (heading := _find_heading(sheet, [*headers, *own])) is None:
         return None
+    parts: list[Part] = []
+    claimed: set[int] = set()
+    for source in reversed(sources):
+        columns = find_columns(sheet, heading, _mapped(source))
+        claimed |= set(columns.values())
+        only_rows = _only_rows(sheet, heading, source, bool(columns) and source is settings)
+        if source is settings:
+            unclaimed = find_columns(sheet, heading, own, claimed)
+            columns = (unclaimed | columns) if only_rows is not None else unclaimed
+        elif only_rows is None:
+            continue
+        if columns and _is_from(sheet, heading, source):
+            in_order = sorted(columns.items(), key=lambda item: item[1])
+            channels = {name: field_of(heading, n, name, settings.scale) for name, n in in_order}
+            parts.insert(0, Part(channels, only_rows or {}, source))
+    if not parts:
+        return None
+    picks_rows = any(part.only_rows for part in parts)
+    device = None if picks_rows else next(iter(device_columns(heading)), None)
+    return Layout(heading, find_times(sheet, heading, settings), parts, device)
+
+
+def field_of(heading: Heading, column: int, channel: str, scale: Mapping[str, float]) -> Field:
+    if channel in scale:
+        return Field(column, scale[channel])
+    unit = unit_of(heading.labels(column), channel, heading.stated_units)
+    return Field(column, unit.factor, unit.offset) if unit else Field(column)
+
+
+def device_columns(heading: Heading) -> list[int]:
+    """Those whose headers say that they name an inverter, the one with the most names first."""
+    columns = [n for n, name in enumerate(heading.names) if bare(name) in words.DEVICE]
+
+    def merit(column: int) -> tuple[int, bool]:
+        name = bare(heading.names[column])
+        return len(set(heading.cells(column))), "seri" in name or name.endswith("sn")
+
+    return sorted(columns, key=merit, reverse=True)
+
+
+def _mapped(source: Source) -> dict[str, str]:
+    return {name: header for name, header in source.columns.items() if name != "time"}
+
+
+def _find_heading(sheet: Sheet, headers: Sequence[str]) -> Heading | None:
+    """The heading around the row that has most of these headers."""
+    wanted = {spell(header) for header in headers for spell in (plain, own_name)} - {""}
+    spelled = {cell: plain(cell) for cell in set().union(*sheet.head)}
+    # In long format the names stand in the rows of samples, each beside a time and a value.
+    scores = [len(wanted.intersection(map(spelled.__getitem__, row))) for row in sheet.head]
+    scores = [
+        own and own * (not is_sample(row)) for own, row in zip(scores, sheet.head, strict=True)
+    ]
+    if not any(scores):
+        return guess_heading(sheet) if any("#" in header for header in headers) else None
     row = scores.index(max(scores))
-    headers = sheet.head[row]
-    by_mapping = find_columns(sheet, headers, mapped)
-    unclaimed = ["" if n in by_mapping.values() else text for n, text in enumerate(headers)]
-    channels = find_columns(sheet, unclaimed, own) | by_mapping
-    channels = dict(sorted(channels.items(), key=lambda item: item[1]))
-    below = dict(enumerate(sheet.head[row + 1])) if row + 1 < len(sheet.head) else {}
-    time, date = _time_columns(sheet, headers, below, site)
-    first_row = _first_data_row(sheet, row, [*channels.values(), *([] if time is None else [time])])
-    units = below if first_row > row + 1 else {}
-    conversions = {
-        name: conversion(unit_of(headers[n], units.get(n, "")), name)
-        for name, n in (channels | ({} if time is None else {"time": time})).items()
-    }
-    if time is not None and plain(units.get(time, "")) == "sequence":
-        conversions["time"] = _sequence_scale(sheet, headers, units)
-    conversions |= {name: (factor, 0.0) for name, factor in settings.scale.items()}
-    filters = find_columns(sheet, headers, {header: header for header in settings.only_rows})
-    for header in settings.only_rows:
-        if by_mapping and header not in filters:
-            raise no_such_column(sheet, headers, header, "recording.only_rows")
-    only_rows = {n: settings.only_rows[header] for header, n in filters.items()}
-    return Layout(headers, first_row, channels, time, date, only_rows, conversions)
+    columns = [n for n, cell in enumerate(sheet.head[row]) if spelled[cell] in wanted]
+    return heading_at(sheet, row, columns)
 
 
-def find_columns(sheet: Sheet, headers: Sequence[str], wanted: Mapping[str, str]) -> dict[str, int]:
-    """The column of each wanted header that is there. An exact spelling beats a loose one."""
-    exact: dict[str, list[int]] = {}
-    loose: dict[str, list[int]] = {}
-    spelled = {header.strip() for header in wanted.values()}
-    for n, header in enumerate(headers):
-        if header in spelled:
-            exact.setdefault(header, []).append(n)
-        else:
-            loose.setdefault(plain(header), []).append(n)
-    found = {}
-    for name, header in wanted.items():
-        columns = exact.get(header.strip()) or loose.get(plain(header), [])
-        if len(columns) > 1:
-            raise InputError(
-                f"{sheet.name}: columns {columns[0] + 1} and {columns[1] + 1} are both named "
-                f'"{header}"; rename one'
-            )
-        if columns:
-            found[name] = columns[0]
-    return found
+def _only_rows(
+    sheet: Sheet, heading: Heading, source: Source, required: bool
+) -> dict[int, str] | None:
+    """None if the sheet lacks a column that picks the source's rows."""
+    filters = find_columns(sheet, heading, {header: header for header in source.only_rows})
+    for header in source.only_rows:
+        if header not in filters:
+            if required:
+                raise no_such_column(sheet, heading.names, header, "recording.only_rows")
+            return None
+    return {n: source.only_rows[header] for header, n in filters.items()}
 
 
-def no_such_column(sheet: Sheet, headers: Sequence[str], header: str, setting: str) -> InputError:
-    close = difflib.get_close_matches(header, headers, n=1)
-    hint = f'the closest is "{one_line(close[0])}"' if close else f"it has {_listed(headers)}"
-    return InputError(
-        f'{sheet.name}: no column "{header}", which {setting} names; {hint}{_encoding_hint(sheet)}'
-    )
+def _is_from(sheet: Sheet, heading: Heading, source: Source) -> bool:
+    path = "/" + sheet.name.replace("\\", "/")
+    paths = (path, path.partition(', sheet "')[0])
+    patterns = (f"*/{pattern}" for pattern in source.files)
+    if source.files and not any(fnmatchcase(own, fit) for fit in patterns for own in paths):
+        return False
+    above = (plain(" ".join(cells)) for cells in heading.preamble)
+    return not source.preamble or any(plain(source.preamble) in line for line in above)
 
 
 def no_columns(sheet: Sheet, site: Site) -> InputError:
     """Why nothing in a sheet belongs to the site."""
-    headers = likely_header(sheet)
-    for name, header in site.recording.columns.items():
-        if name != "time":
-            return no_such_column(sheet, headers, header, "recording.columns")
+    heading = guess_heading(sheet)
+    headers = heading.names if heading else next(iter(sheet.head), [])
+    sources = (site.recording, *site.recording.sources)
+    mapped = [header for source in sources for header in _mapped(source).values()]
+    if heading and any(map(heading.find, mapped)):
+        return InputError(
+            f"{sheet.name}: fits the files, preamble and only_rows of no [[recording.sources]]; "
+            "add it to its inverter's, or run init again with all the files"
+        )
+    if mapped:
+        return no_such_column(sheet, headers, mapped[0], "recording.columns")
     return InputError(
         f"{sheet.name}: no column is named like a channel, such as {site.arrays[0].name}.v; it has "
-        f"{_listed(headers)}; map them in [recording.columns]{_encoding_hint(sheet)}"
+        f"{listed(headers)}; map them in [recording.columns]{encoding_hint(sheet)}"
     )
-
-
-def likely_header(sheet: Sheet) -> list[str]:
-    """The row with the most different words."""
-
-    def words(row: list[str]) -> int:
-        return len({c for c in row if not is_missing(c) and not _STARTS_AS_NUMBER.match(c)})
-
-    return max(sheet.head, key=words, default=[])
-
-
-def one_line(text: str) -> str:
-    """A file's text, short and harmless enough for a message."""
-    return "".join(c if c.isprintable() else " " for c in text)[:60]
-
-
-def _listed(headers: Sequence[str]) -> str:
-    named = [f'"{one_line(header)}"' for header in headers if header]
-    return ", ".join(named[:8]) + (f" and {len(named) - 8} more" * (len(named) > 8)) or "none"
-
-
-def _encoding_hint(sheet: Sheet) -> str:
-    return "; the file is not UTF-8, so recording.encoding may be needed" if sheet.legacy else ""
-
-
-def _first_data_row(sheet: Sheet, header_row: int, columns: Sequence[int]) -> int:
-    """The row after the header and the rows of units, statistics or dashes that follow it."""
-    row = header_row + 1
-    for cells in sheet.head[row : row + 3]:
-        texts = [cells[n] for n in columns if n < len(cells) and not is_missing(cells[n])]
-        toa5 = sheet.head[0][:1] == ["TOA5"] and row < 4
-        dashes = set("".join(cells)) == {"-"}
-        if not (toa5 or dashes) and (not texts or any(map(_STARTS_AS_NUMBER.match, texts))):
-            break
-        row += 1
-    return row
-
-
-def _time_columns(
-    sheet: Sheet, headers: list[str], units: Mapping[int, str], site: Site
-) -> tuple[int | None, int | None]:
-    settings = site.recording
-    names = [plain(header) for header in headers]
-    date = next((n for n, name in enumerate(names) if name in ("date", "datum")), None)
-    for header in (settings.columns.get("time"), "time"):
-        if header and (found := find_columns(sheet, headers, {"time": header})):
-            return found["time"], None if date == found["time"] else date
-    if settings.sample_rate and "time" not in settings.columns:
-        return None, None
-    if "time" in settings.columns:
-        raise no_such_column(sheet, headers, settings.columns["time"], "recording.columns")
-    for n, name in enumerate(names):
-        if _TIME_HEADER.fullmatch(name) or plain(units.get(n, "")) in ("second", "sequence"):
-            return n, date
-    if date is None:
-        raise InputError(
-            f"{sheet.name}: no time column among {_listed(headers)}; name it as time in "
-            "[recording.columns], or set recording.sample_rate"
-        )
-    return date, None
-
-
-def _sequence_scale(
-    sheet: Sheet, headers: list[str], units: Mapping[int, str]
-) -> tuple[float, float]:
-    """Rigol oscilloscopes number their samples, and give the time base in the units row."""
-    found = find_columns(sheet, headers, {"step": "Increment", "start": "Start"})
-    try:
-        step, start = (float(units[found[key]].replace(",", ".")) for key in ("step", "start"))
-    except (KeyError, ValueError):
-        step = start = math.nan
-    if not (step > 0 and math.isfinite(step + start)):
-        raise InputError(
-            f"{sheet.name}: samples are numbered, but Start and Increment give no time base; "
-            "export the file again"
-        )
-    return step, start

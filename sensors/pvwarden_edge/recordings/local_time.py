@@ -1,7 +1,6 @@
 """Wall-clock times to Unix seconds, across daylight saving."""
 
-from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -23,7 +22,7 @@ class LocalTime:
     this row has no mark, or else if the clock has gone back or repeats the row before.
     """
 
-    def __init__(self, zone: ZoneInfo) -> None:
+    def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
         self._direction = 0
         self._marks_summer = False

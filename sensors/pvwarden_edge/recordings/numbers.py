@@ -11,9 +11,11 @@ import numpy as np
 
 from pvwarden_edge.block import Floats
 from pvwarden_edge.recordings.sheet import Column
-from pvwarden_edge.recordings.units import conversion, is_unit
+from pvwarden_edge.recordings.units import parse_unit
 
-_MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "?"})
+_MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "?", "unavailable", "unknown"}
+)
 _WORDS = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(
     r"(?P<before>[-+(]?) ?(?P<digits>[.,]?\d(?:[\d.,]|[ '\u2019](?=\d{3}))*(?:e[-+]?\d+)?)"
@@ -23,6 +25,7 @@ _NUMBER = re.compile(
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?|[1-9]\d?(?:,\d\d)+,\d{3}(?:\.\d*)?")
 _MARKED = re.compile(r"\d[\d.,]*[.,]\d+")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_STARTS_AS_NUMBER = re.compile(r"[-+−(']?[.,]?\d")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
@@ -54,6 +57,20 @@ def decimal_mark(columns: Iterable[Column]) -> tuple[str | None, str | None]:
     return (max(votes, key=votes.__getitem__) if any(votes.values()) else None), doubt
 
 
+def looks_grouped(columns: Iterable[Column]) -> bool:
+    """Whether a column goes from whole numbers like 987 to ones like 1.012, as thousands would."""
+    for column in columns:
+        cells = () if isinstance(column, np.ndarray) else {str(cell).strip() for cell in column}
+        marked = [cell for cell in cells if _EITHER_WAY.fullmatch(cell) and not cell[:3].isdigit()]
+        if marked and any(len(cell) == 3 and cell.isdigit() for cell in cells):
+            return True
+    return False
+
+
+def starts_as_number(cell: str) -> bool:
+    return bool(_STARTS_AS_NUMBER.match(cell))
+
+
 def parse_numbers(cells: Column, decimal: str, factor: float = 1.0) -> tuple[Floats, list[int]]:
     """A column's values, NaN where missing, and the positions of cells that are no number.
 
@@ -79,13 +96,14 @@ def _number(cell: Any, factor: float) -> float | None:
     if is_missing(text):
         return math.nan
     match = _NUMBER.fullmatch(text)
-    if not match or (match["unit"] and not is_unit(match["unit"])):
+    unit = parse_unit(match["unit"]) if match else None
+    if not match or (match["unit"] and (unit is None or unit.quantity == "other")):
         return _WORDS.get(text.lower())
     digits = re.sub("[ '\u2019]", "", match["digits"])
     try:
         value = float(digits.replace(",", "") if _GROUPED.fullmatch(digits) else digits)
     except ValueError:
         return None
-    if match["unit"]:
-        value *= conversion(match["unit"], "")[0] / factor
+    if unit and unit.quantity != "module_temp":
+        value *= unit.factor / factor
     return -value if match["before"] in ("-", "(") or match["after"] == "-" else value

@@ -2,29 +2,38 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pvwarden_edge.errors import InputError
+from pvwarden_edge.recordings import limits
+from pvwarden_edge.recordings.files import File
+from pvwarden_edge.recordings.labels import one_line
 from pvwarden_edge.recordings.sheet import Chunk, Column, Numbers
 
 _CHUNK_VALUES = 2_000_000
+_HEAD_ROWS = 50
 
 
 class ParquetSheet:
     separator = ""
     legacy = False
 
-    def __init__(self, path: Path) -> None:
-        self.name = str(path)
-        self._path = path
-        with self._open() as file:
-            self._names: list[str] = file.schema_arrow.names
+    def __init__(self, file: File) -> None:
+        self.name = file.name
+        self._file = file
+        with self._open() as table:
+            self._names: list[str] = table.schema_arrow.names
+            limits.check_columns(self.name, len(self._names))
+            # At a byte a value, since a column that never changes packs to almost nothing.
+            limits.check_packing(self.name, file.size, table.metadata.num_rows * len(self._names))
+            first = next(table.iter_batches(_HEAD_ROWS), None)
+            columns = [_head_cells(column) for column in first.columns] if first else []
         # pandas stores an index that has no name under this one.
         self.head = [[name.replace("__index_level_0__", "index") for name in self._names]]
+        self.head += map(list, zip(*columns, strict=True))
 
     def chunks(
         self, first_row: int, width: int, columns: Sequence[int], numbers: Numbers | None = None
@@ -41,12 +50,20 @@ class ParquetSheet:
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
-        try:
-            with self._path.open("rb") as stream:
+        with self._file.open() as stream:
+            try:
                 yield pq.ParquetFile(stream)
-        except (pa.ArrowException, OSError) as error:
-            cause = " ".join(str(error).split())
-            raise InputError(f"{self.name}: damaged Parquet ({cause}); export it again") from None
+            except (pa.ArrowException, OSError, ValueError, KeyError, OverflowError) as error:
+                cause = f"damaged Parquet ({one_line(str(error), 100)}); export it again"
+                raise InputError(f"{self.name}: {cause}") from None
+
+
+def _head_cells(column: Any) -> list[str]:
+    kind = column.type
+    if pa.types.is_timestamp(kind):
+        column = column.cast(pa.timestamp(kind.unit))
+        return list(map(str, column.to_numpy(zero_copy_only=False)))
+    return list(map(str, _cells(column)))
 
 
 def _cells(column: Any) -> Column:

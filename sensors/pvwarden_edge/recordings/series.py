@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from pvwarden_edge.block import Block, join
+from pvwarden_edge.block import Block, Flags, Floats, join
 from pvwarden_edge.channels import WEATHER
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.recordings.recording import Recording
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 WEATHER_HOLD_S = 900.0
 """How long a weather reading stands for rows of other times. Slow stations log every 15 min."""
 
-_MOST_CLASHES = 0.2
+MOST_CLASHES = 0.2
 """Share of rows that may contradict another of their time. Two devices in one file give 0.5."""
 
 Stretch = list[tuple[str, Block]]
@@ -36,7 +36,7 @@ def interleave(recordings: Sequence[Recording]) -> Iterator[Stretch]:
         if waiting and waiting[0].start <= horizon:
             recording = waiting.pop(0)
             blocks = recording.blocks()
-            active += [(recording.sheet.name, blocks, first) for first in islice(blocks, 1)]
+            active += [(recording.name, blocks, first) for first in islice(blocks, 1)]
             continue
         stretch, remaining = [], []
         for name, blocks, block in active:
@@ -86,7 +86,9 @@ class ArraySplitter:
         first = np.minimum.reduceat(rows, starts)
         ends = np.append(starts[1:], len(values))[:, None]
         kept = np.where(first < ends, np.take_along_axis(values, first, 0), np.float32("nan"))
-        clashes = (np.abs(values - kept[of_row]) > 1e-3 * np.abs(values)).any(axis=1)
+        clashes = np.asarray((np.abs(values - kept[of_row]) > 1e-3 * np.abs(values)).any(axis=1))
+        if clashes.any() and len({name for name, _ in parts}) > 1:
+            clashes[clashes] = differ(values[clashes], kept[of_row[clashes]])
         if clashes.any():
             self._note_clashes(parts, int(clashes.sum()), time[of_row[clashes.argmax()]])
         same_rate = len({part.rate for _, part in parts}) == 1
@@ -98,7 +100,7 @@ class ArraySplitter:
         place = f"{' and '.join(names[:2])}: rows give {owner} different values at {rfc3339(time)}"
         first = not self._clashes
         self._clashes[owner] += count
-        if self._clashes[owner] > max(_MOST_CLASHES * self._rows[owner], 2):
+        if self._clashes[owner] > max(MOST_CLASHES * self._rows[owner], 2):
             remedy = (
                 "analyze files of different plants or runs one at a time"
                 if len(names) > 1
@@ -118,6 +120,15 @@ class ArraySplitter:
                 values = np.column_stack([block.values, column])
                 block = replace(block, channels=(*block.channels, name), values=values)
         return block
+
+
+def differ(one: Floats, other: Floats) -> Flags:
+    """The rows that differ by more than rounding. Two exports need not have the same decimals."""
+    same = ~(np.abs(one - other) > 1e-3 * np.abs(one))
+    for step in (1, 0.1, 0.01):
+        on_step = [np.abs(own / step - np.round(own / step)) < 1e-3 for own in (one, other)]
+        same |= (on_step[0] | on_step[1]) & (np.abs(one - other) <= 0.501 * step)
+    return np.asarray(~same.all(axis=1))
 
 
 @lru_cache(maxsize=16)

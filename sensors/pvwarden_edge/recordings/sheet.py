@@ -1,5 +1,6 @@
 """Any file format as a grid of cells, before the cells mean anything."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -7,16 +8,31 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+from pvwarden_edge.errors import InputError
+from pvwarden_edge.recordings.words import SUMMARIES
+
 HEAD_ROWS = 200
 """How far down a header may stand."""
 
 CHUNK_CELLS = 200_000
 """Cells of text in memory at once, about 15 MB."""
 
-SUMMARIES = frozenset({"total", "totals", "sum", "average", "mean", "summe", "gesamt"})
-"""First cells of rows that hold no sample."""
+_SUMMARY = re.compile(rf"(?:{'|'.join(SUMMARIES)})(?:[\s:]+\d[\d\W]{{5,}})?")
+"""The first cell of a row of totals, perhaps with its date."""
 
 Column = Sequence[Any] | NDArray[Any]
+
+
+class NoTableError(InputError):
+    """A file holds nothing to read. Among other files it may be passed over."""
+
+
+class AmbiguityError(InputError):
+    """A file reads two ways until a key of `[recording]` says which."""
+
+    def __init__(self, message: str, key: str, likely: str) -> None:
+        super().__init__(message)
+        self.key, self.likely = key, likely
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +95,7 @@ def chunk_rows(
         line = None
         for line, row in islice(rows, rows_per_chunk(width)):
             label = str(row[0]).strip(" :").lower() if row else ""
-            if label in SUMMARIES or not (label or _has_text(row)):
+            if _SUMMARY.fullmatch(label) or not (label or _has_text(row)):
                 continue
             if len(row) > width and _has_text(row[width:]):
                 overlong.append(line)

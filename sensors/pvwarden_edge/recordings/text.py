@@ -5,26 +5,27 @@ import csv
 import gzip
 import io
 import re
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain, islice, repeat
-from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import IO, TYPE_CHECKING, cast
 
 import numpy as np
 
 from pvwarden_edge.errors import InputError
+from pvwarden_edge.recordings import limits
+from pvwarden_edge.recordings.files import File
 from pvwarden_edge.recordings.numbers import decimal_mark
 from pvwarden_edge.recordings.sheet import (
     HEAD_ROWS,
-    SUMMARIES,
     Chunk,
+    NoTableError,
     Numbers,
     chunk_rows,
     rows_per_chunk,
 )
+from pvwarden_edge.recordings.words import SUMMARIES
 
 if TYPE_CHECKING:
     from pvwarden_edge.recordings.clean_text import CleanParser
@@ -46,22 +47,29 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-codecs.register_error("pvwarden-western", _as_western)
+WESTERN = "pvwarden-western"
+"""An error handler that reads what is not Unicode as Windows-1252."""
+codecs.register_error(WESTERN, _as_western)
 
 
 class TextSheet:
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        self.name = str(path)
-        self._path = path
-        with self._open() as (_, stream):
+    def __init__(self, file: File, encoding: str | None) -> None:
+        self.name = file.name
+        self._file = file
+        self._is_packed = file.start(2) == b"\x1f\x8b"
+        with self._open() as (stored, stream):
             start = stream.read(1 << 16)
-        self._encoding = _marked_encoding(start) or encoding or "utf-8"
+            while self._is_packed and stream.read(_PASSAGE):
+                limits.check_packing(self.name, stored.tell(), stream.tell())
+        self._encoding = marked_encoding(start) or encoding or "utf-8"
         self.legacy = self._encoding == "utf-8" and "\ufffd" in start.decode(errors="replace")[:-1]
         with self._open() as (_, stream), self._decode(stream) as text:
-            lines = _head_lines(text)
+            lines = _head_lines(self._lines(text))
             if lines and "\0" in lines[0]:
-                raise InputError(f"{path}: not a table; use CSV, TOA5, xlsx or Parquet")
+                raise NoTableError(f"{self.name}: not a table; use CSV, TOA5, xlsx or Parquet")
             self.separator = _separator(lines)
+            widest = max((line.count(self.separator) for line in lines), default=0)
+            limits.check_columns(self.name, widest + 1)
             reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
             rows = [([cell.strip() for cell in row], reader.line_num) for row in reader]
         self.head = [row for row, _ in rows]
@@ -71,13 +79,12 @@ class TextSheet:
         self, first_row: int, width: int, columns: Sequence[int], numbers: Numbers | None = None
     ) -> Iterator[Chunk]:
         with self._open() as (file, stream), self._decode(stream) as text:
-            size = self._path.stat().st_size
             above = self._lines_above[first_row]
             for _ in range(above):
                 text.readline()
             passages = self._passages(text, _PASSAGE if numbers else _GLANCE)
             for chunk in self._chunks(passages, above, width, columns, numbers):
-                yield replace(chunk, done=min(file.tell() / size, 1))
+                yield replace(chunk, done=min(file.tell() / self._file.size, 1))
 
     def _chunks(
         self,
@@ -150,7 +157,19 @@ class TextSheet:
     def _passages(self, text: io.TextIOWrapper, size: int) -> Iterator[str]:
         """Whole lines, about so many characters at a time."""
         while passage := text.read(size):
-            yield passage + text.readline()
+            passage += text.readline(limits.LINE_CHARACTERS + 1)
+            start = 0
+            while len(passage) - start > limits.LINE_CHARACTERS:
+                start = passage.rfind("\n", start, start + limits.LINE_CHARACTERS + 1) + 1
+                if not start:
+                    raise limits.line_too_long(self.name)
+            yield passage
+
+    def _lines(self, text: io.TextIOWrapper) -> Iterator[str]:
+        while line := text.readline(limits.LINE_CHARACTERS + 1):
+            if len(line.removesuffix("\n")) > limits.LINE_CHARACTERS:
+                raise limits.line_too_long(self.name)
+            yield line
 
     def _rows(self, text: Iterator[str], above: int) -> Iterator[tuple[int, list[str]]]:
         lines = map(_without_padding, text)
@@ -166,17 +185,19 @@ class TextSheet:
                 f"{self.name}, line {line + 1}: {error}; look for a stray quotation mark"
             ) from None
 
-    def _decode(self, stream: BinaryIO) -> io.TextIOWrapper:
-        return io.TextIOWrapper(stream, self._encoding, "pvwarden-western")
+    def _decode(self, stream: IO[bytes]) -> io.TextIOWrapper:
+        return io.TextIOWrapper(stream, self._encoding, WESTERN)
 
     @contextmanager
-    def _open(self) -> Iterator[tuple[BinaryIO, BinaryIO]]:
+    def _open(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
         """The file as it is stored, and its content."""
         try:
-            with self._path.open("rb") as file:
-                packed = file.peek(2).startswith(b"\x1f\x8b")
-                yield file, io.BufferedReader(gzip.GzipFile(fileobj=file)) if packed else file
-        except (OSError, EOFError, zlib.error, csv.Error, UnicodeError) as error:
+            with self._file.open() as file:
+                if self._is_packed:
+                    yield file, cast(IO[bytes], io.BufferedReader(gzip.GzipFile(fileobj=file)))
+                else:
+                    yield file, file
+        except csv.Error as error:
             raise InputError(f"{self.name}: cannot be read ({error}); export it again") from None
 
 
@@ -232,7 +253,7 @@ def _without_padding(line: str) -> str:
     return line.strip("\0 \n") + "\n"
 
 
-def _marked_encoding(start: bytes) -> str | None:
+def marked_encoding(start: bytes) -> str | None:
     if start.startswith(codecs.BOM_UTF8):
         return "utf-8-sig"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

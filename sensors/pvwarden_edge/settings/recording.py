@@ -7,18 +7,34 @@ from pydantic import ConfigDict, Field, PositiveFloat, field_validator
 
 from pvwarden_edge.settings.table import Table, check_channel, join_dotted_keys
 
-DateOrder = Literal["day-first", "month-first"]
+DateOrder = Literal["day-first", "month-first", "year-first"]
 
 
-class RecordingSettings(Table):
+class Source(Table):
+    """Some channels' columns, and the files and rows that hold them: most often one inverter's."""
+
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     columns: dict[str, str] = Field(default_factory=dict)
     """Channel = header."""
-    sample_rate: PositiveFloat | None = None
-    """Hz, for a file with no time."""
     only_rows: dict[str, str] = Field(default_factory=dict)
     """Header = value."""
+    files: list[str] = Field(default_factory=list)
+    """Patterns, of which the end of the file's path must fit one."""
+    preamble: str | None = None
+    """A text that must stand above the header, such as a serial number."""
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _joins_dotted_columns(cls, table: object) -> object:
+        return join_dotted_keys(table)
+
+
+class RecordingSettings(Source):
+    sources: list[Source] = Field(default_factory=list)
+    """For several inverters whose columns have the same headers."""
+    sample_rate: PositiveFloat | None = None
+    """Hz, for a file with no time."""
     scale: dict[str, float] = Field(default_factory=dict)
     """Channel = factor, for probes and shunts. It replaces the unit that the file names."""
     date_order: DateOrder | None = None
@@ -28,7 +44,7 @@ class RecordingSettings(Table):
     encoding: str | None = None
     """For text that is neither Unicode nor Western European."""
 
-    @field_validator("columns", "scale", mode="before")
+    @field_validator("scale", mode="before")
     @classmethod
     def _joins_dotted_keys(cls, table: object) -> object:
         return join_dotted_keys(table)
@@ -43,6 +59,9 @@ class RecordingSettings(Table):
         return encoding
 
     def check(self, strings: Mapping[str, int]) -> None:
-        for channel in (*self.columns, *self.scale):
+        of_sources = [channel for source in self.sources for channel in source.columns]
+        if "time" in of_sources:
+            raise ValueError("time belongs in [recording.columns], not in a source's columns")
+        for channel in (*self.columns, *self.scale, *of_sources):
             if channel != "time":
                 check_channel(channel, strings)
