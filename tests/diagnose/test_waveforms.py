@@ -152,10 +152,17 @@ def test_a_shaded_string_that_gains_when_its_neighbour_opens_is_no_bridge(array)
     assert ending(events) == [("open_circuit", "a1", 2, True)]
 
 
+def test_a_resistive_bus_fault_is_no_scan():
+    assert ending(alarms(site_of(4, 4), BUS | {"ohms": 3.3})) == [("external", None, True)]
+
+
 def test_a_scan_is_no_alarm_unless_it_is_so_deep_that_a_test_must_decide():
     site, (first, second) = simulated(site_of(4, 4), 0.5)
     currents = dict.fromkeys(("i", "s1_i", "s2_i", "s3_i", "s4_i"), 1.06)
     assert events_of(site, [[scaled(first, v=0.6, **currents), second]]) == []
+    assert events_of(site_of(4), [[scaled(first, v=0.6, **currents)]]) == []
+    apart = [scaled(first, v=0.6, **currents), scaled(second, v=0.45, **currents)]
+    assert events_of(site, [apart]) == []
     (alarm,) = events_of(site, [[scaled(first, v=0.3, **currents), second]])
     assert "limited" in alarm.evidence["look_alikes"]
 

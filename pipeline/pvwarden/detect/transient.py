@@ -66,12 +66,19 @@ class Transient:
     """Those that lost current, and in a bridge the one that gained it last."""
     evidence: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def may_be_a_scan(self) -> bool:
+        """Of a collapse: whether a converter that searches for its peak would give the same."""
+        shallow = self.evidence["v_after"] > _LOWEST_SCAN * self.evidence["v_before"]
+        return bool(shallow and self.evidence["current_flows"])
+
 
 def judge(block: Block, spec: ArraySpec) -> Transient | None:
     """None for all that is no fault: noise, clouds, shade, the converter, switching, a repair."""
     burst = per_unit(block, spec)
     if burst is None or (block.column("switched") > 0).any() or not _was_producing(burst):
         return None
+    scan = None
     for fall in falls(burst, spec):
         state, evidence = _state(burst, fall, spec)
         strings = tuple(burst.strings[row] for row in fall.losers)
@@ -89,8 +96,11 @@ def judge(block: Block, spec: ArraySpec) -> Transient | None:
         if pattern:
             onset, end = float(burst.time[fall.onset.sample]), float(burst.time[-1])
             evidence |= _figures(burst, fall, pattern, spec)
-            return Transient(pattern, onset, end, strings, evidence)
-    return None
+            transient = Transient(pattern, onset, end, strings, evidence)
+            if pattern != "collapse" or not transient.may_be_a_scan:
+                return transient
+            scan = transient
+    return scan
 
 
 def _was_producing(burst: Burst) -> bool:
@@ -211,21 +221,14 @@ def _whole_strings(burst: Burst, fall: Fall, spec: ArraySpec) -> int:
 
 
 def _across_the_poles(burst: Burst, fall: Fall, spec: ArraySpec) -> Pattern | None:
-    """The trajectory takes an MPPT's scan and a fault on the bus for a short across the array."""
-    windows = fall.windows
+    """The trajectory takes a scan, a bus fault and a failed sensor for a short at the poles."""
     if fall.signal == "voltage":
-        assert burst.v is not None
-        is_scan = windows.final(burst.v) > _LOWEST_SCAN * windows.level(burst.v)
-        return None if is_scan and _current_flows(burst, fall) else "collapse"
+        return "collapse"
     if _only_the_reading_stopped(burst, fall, spec):
         return None
     if _voltage_dips(burst, fall):
         return "pole"
     return None if fall.size > _PULLS_DOWN and fall.signal == "balance" else "unconfirmed_pole"
-
-
-def _current_flows(burst: Burst, fall: Fall) -> bool:
-    return fall.windows.final(burst.i) > fall.windows.level(burst.i) / 2
 
 
 def _only_the_reading_stopped(burst: Burst, fall: Fall, spec: ArraySpec) -> bool:
@@ -254,7 +257,7 @@ def _figures(burst: Burst, fall: Fall, pattern: Pattern, spec: ArraySpec) -> dic
     amperes = spec.rated_current * (1 if fall.losers else spec.strings)
     figures: dict[str, Any] = {"i_before": level * amperes, "i_after": final * amperes}
     if pattern == "collapse":
-        lost, figures["current_flows"] = level, _current_flows(burst, fall)
+        lost, figures["current_flows"] = level, final > level / 2
     else:
         lost = fall.size * max(len(fall.losers), 1)
         figures |= {"step": -fall.size, "step_limit": -fall.smallest}

@@ -1,4 +1,4 @@
-"""Whose fault a collapse is: the array's, or its bus's."""
+"""Whose fault a collapse is: the array's, its bus's, or nobody's."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ _BURST_S = 0.019
 _WAIT_S = {False: 0.25, True: 2.0}
 """Wall time to wait for the peers, by whether the current still flows. A triggered agent that has
 nothing to report is heard once a second; a current that has vanished already rules the bus out."""
+_ONE_VOLTAGE = 0.1
+"""How far apart the voltages of arrays that feed one fault may be."""
 _SOLID = 0.2
 """Share of the voltage that a short across the terminals leaves at most."""
 
@@ -64,6 +66,12 @@ def settle(together: Sequence[Seen], peers: Mapping[str, float], give_up: bool) 
     standing = sum(heard >= decided for heard in peers.values())
     if standing < len(peers) and not give_up:
         return
+    if all(seen.transient.may_be_a_scan for seen in together):
+        volts = [seen.transient.evidence["v_after"] for seen in together]
+        if standing or len(together) < 2 or min(volts) < (1 - _ONE_VOLTAGE) * max(volts):
+            for seen in together:
+                seen.cause = "scan"
+            return
     ends = [seen.transient.time for seen in together]
     for seen in together:
         evidence = seen.transient.evidence

@@ -63,6 +63,7 @@ class Bursts:
                 for seen in together:
                     peers.pop(seen.array, None)
                 settle(together, peers, now >= min(seen.deadline for seen in together))
+        self._waiting = [seen for seen in self._waiting if seen.cause != "scan"]
         due = [seen for seen in self._waiting if seen.cause != "collapse" and is_due(seen)]
         self._waiting = [seen for seen in self._waiting if not any(seen is d for d in due)]
         return due
