@@ -3,6 +3,7 @@
 import time
 import zipfile
 from dataclasses import replace
+from types import SimpleNamespace
 
 from playwright.sync_api import expect
 
@@ -121,6 +122,24 @@ def test_a_plant_of_2400_strings_shows_its_fault_on_a_phone(mosquitto, tmp_path,
         expect(tab.locator("#array-inverter-3 .string")).to_have_count(24)
         expect(tab.locator("#heat b").first).to_have_text("inverter-17, string 2")
         assert tab.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_the_demos_buttons_inject_into_the_chosen_array_and_repair_it(mosquitto, tmp_path, tab):
+    broken = {}
+    controls = SimpleNamespace(
+        faults=lambda array: {"open": "Open a string"},
+        inject=lambda array, fault: broken.update({array: [fault]}),
+        repair=broken.pop,
+        injected=lambda array: broken.get(array, []),
+    )
+    with staged(mosquitto, tmp_path, controls=controls) as stage:
+        tab.goto(stage.url)
+        tab.get_by_role("link", name="a2").click()
+        expect(tab.locator(".tab[aria-current]")).to_have_text("a2")
+        tab.get_by_role("button", name="Open a string").click()
+        wait_for(lambda: broken == {"a2": ["open"]}, "the fault")
+        tab.get_by_role("button", name="Repair a2").click()
+        wait_for(lambda: not broken, "the repair")
 
 
 def test_users_text_stays_text(stage, tab):

@@ -18,7 +18,7 @@ from pvwarden.web.views.shade import ShadeMap, shade_map
 
 MOST_LISTED = 16
 """Rows of ageing and of coverage. A large plant's others stand with their arrays' charts."""
-_MOST_SHADE_MAPS = 6
+_MOST_SHADE_MAPS = 4
 
 
 class Weakest(NamedTuple):
