@@ -135,4 +135,4 @@ def test_a_portal_export_needs_no_edit_between_init_and_the_report(shared, tmp_p
     found = events(run("pvwarden", "analyze", export, *options, cwd=tmp_path))
     assert not [event for event in found if event["kind"] in ELECTRICAL]
     assert (tmp_path / "site.toml").read_text().count("[[arrays]]") == arrays
-    assert "Arrays at the last sample" in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "report.html").read_text().count('class="array-days"') == arrays

@@ -82,7 +82,9 @@ def test_a_shadow_keeps_standard_time_and_a_year_counts_each_week_once():
         "It loses 182 kWh (36.50 EUR) a year, which is 5.0 % of its energy, mostly around 8:00."
     )
     assert (shade.loss.kwh, shade.deepest_w) == (250, 1000)
-    assert health_of(days[:10], site=site).shade["a1"].yearly is None
+    short = health_of(days[:10], site=site).shade["a1"]
+    assert (short.yearly, short.has_gaps, short.dates[0].label) == (None, False, "1 Jun")
+    assert "A year at this rate costs 182" in health_of(days[:40], site=site).shade["a1"].sentence
 
 
 def test_days_on_which_the_logger_was_off_count_as_daylight_that_was_not_judged():

@@ -10,11 +10,14 @@ from pvwarden.diagnose.baseline import SLOTS
 from pvwarden.web.days import ArrayDays, PlantDays
 from pvwarden.web.incidents import Loss
 from pvwarden.web.views.bitmap import CLEAR, png_address
+from pvwarden.web.views.calendar import day_ticks
 from pvwarden.web.views.chart import Tick
 from pvwarden_edge.block import Floats
 from pvwarden_edge.times import DAY_S
 
 _WEEKS = 52
+_BY_DAY_UP_TO = 92
+"""Days. Up to a season, each day has a column, since most of a year would be empty."""
 _SLOT_H = 24 / SLOTS
 _NIGHT, _DAYLIGHT = "#e1e4e9ff", "#fdf3cfff"
 SHADES = ("#d3e3e4ff", "#a9c6dcff", "#76a3d2ff", "#4a79bdff", "#2c4d98ff", "#16235fff")
@@ -27,7 +30,7 @@ class ShadeMap(NamedTuple):
     array: str
     image: str
     hours: list[Tick]
-    months: list[Tick]
+    dates: list[Tick]
     deepest_w: float
     """The mean loss of power that the darkest colour stands for."""
     colours: tuple[str, ...]
@@ -44,13 +47,16 @@ def shade_map(days: PlantDays, array: ArrayDays) -> ShadeMap | None:
     noon = datetime.combine(days.first, time(12), days.site.zone)
     offset = (noon.utcoffset() or timedelta()) - (noon.dst() or timedelta())
     shift = round(offset.total_seconds() / DAY_S * SLOTS)
-    kwh, lit, counts = np.zeros((SLOTS, _WEEKS)), np.zeros((SLOTS, _WEEKS)), np.zeros(_WEEKS)
+    by_day = days.count <= _BY_DAY_UP_TO
+    columns, dates = (days.count, day_ticks(days)) if by_day else (_WEEKS, _MONTHS)
+    kwh, lit, counts = np.zeros((SLOTS, columns)), np.zeros((SLOTS, columns)), np.zeros(columns)
     for index, (began, hours) in array.lit.items():
         week = min((days.date(index).timetuple().tm_yday - 1) // 7, _WEEKS - 1)
+        column = index if by_day else week
         first = round(began / DAY_S * SLOTS)
-        lit[np.arange(first, first + round(hours / _SLOT_H)) % SLOTS, week] += 1
-        kwh[:, week] += array.shade.get(index, 0)
-        counts[week] += 1
+        lit[np.arange(first, first + round(hours / _SLOT_H)) % SLOTS, column] += 1
+        kwh[:, column] += array.shade.get(index, 0)
+        counts[column] += 1
     daily_kwh, lit = (np.roll(table / np.maximum(counts, 1), shift, 0) for table in (kwh, lit))
     watts = daily_kwh * 1000 / _SLOT_H
     deepest = float(np.quantile(watts[watts > 0], 0.98)) if (watts > 0).any() else 1.0
@@ -69,19 +75,20 @@ def shade_map(days: PlantDays, array: ArrayDays) -> ShadeMap | None:
     # Each week counts once, however many years have had it.
     a_year = float(daily_kwh.sum(axis=0)[counts > 0].mean()) * 365
     yearly = Loss.of(days.site, [(name, a_year)]) if len(array.lit) >= _LEAST_DAYS else None
-    sentence = _sentence(array, loss, yearly, counts, daily_kwh.sum(axis=1))
+    all_seasons = not by_day and bool((counts > 0).mean() > 0.9)
+    sentence = _sentence(array, loss, yearly, all_seasons, daily_kwh.sum(axis=1))
     return ShadeMap(
-        name, image, ticks, _MONTHS, deepest, SHADES, loss, yearly, sentence, not counts.all()
+        name, image, ticks, dates, deepest, SHADES, loss, yearly, sentence, not counts.all()
     )
 
 
 def _sentence(
-    array: ArrayDays, loss: Loss, yearly: Loss | None, counts: Floats, by_slot: Floats
+    array: ArrayDays, loss: Loss, yearly: Loss | None, all_seasons: bool, by_slot: Floats
 ) -> str:
     share = words.percent(loss.kwh / ((array.kwh + loss.kwh) or 1), 1)
     hour, minute = divmod(round(int(by_slot.argmax()) * _SLOT_H * 60), 60)
     rest = f"{share} of its energy, mostly around {hour}:{minute:02}."
-    if yearly and (counts > 0).mean() > 0.9:
+    if yearly and all_seasons:
         return f"It loses {yearly} a year, which is {rest}"
     so_far = f"It lost {loss} in {words.counted(len(array.lit), 'day')}, which is {rest}"
     return f"{so_far} A year at this rate costs {yearly}." if yearly else so_far

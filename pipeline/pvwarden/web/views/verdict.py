@@ -107,8 +107,8 @@ def judge_recording(
         counts = Counter(words.alarm_name(incident.whole).lower() for incident in past)
         kinds = ", ".join(name if n == 1 else f"{name} ({n} times)" for name, n in counts.items())
         notes.append(f"{words.counted(len(past), 'problem')} came and went: {kinds}.")
-    if not days.count:
-        notes.append("Small losses show only in a recording of whole days.")
+    if days.count < RECENT_DAYS:
+        notes.append("Small losses show only in weeks of data, so try a longer recording.")
     if grave := [incident for incident in past if incident.severity == "critical"]:
         return PlantVerdict("warning", f"{grave[0].title} came and went", " ".join(notes))
     headline = "No open problem" if past else "No fault found"
