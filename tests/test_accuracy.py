@@ -82,7 +82,7 @@ def test_inverter_shutdowns_blame_no_string(shared):
 def test_two_ordinary_years_give_no_electrical_alarm_and_few_notes(solarlog):
     events = events_of(*solarlog)
     assert electrical(events) == []
-    assert len(above_info(events)) <= 24
+    assert len(above_info(events)) <= 3
     assert 1 <= len(raised(events, lambda kind: kind is Kind.SHADE)) <= 72
     assert not [alarm for alarm in above_info(final(events)) if alarm.state != "cleared"]
 

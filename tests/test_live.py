@@ -6,12 +6,14 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 import pytest
 
 from pvwarden_edge.wire import samples
-from pvwarden_edge.wire.link import Content, Envelope
+from pvwarden_edge.wire.link import NOWHERE, Content, Envelope, StreamPosition
+from tests.link import reading
 from tests.programs import Subscriber, pipeline, run, running
 from tests.servers import free_port, refusing_port, wait_for
 from tests.sinks.outputs import query
@@ -31,8 +33,8 @@ def send(listener, seconds, third=8.0, array="a1"):
     for second in seconds:
         v = 264 + second % 7 / 10
         strings = {"s1.i": 8 + second % 3 / 100, "s2.i": 8.0, "s3.i": third}
-        reading = {"time": NOON + second, "v": v, "i": sum(strings.values()), **strings}
-        listener.connection.publish(f"pvwarden/s/readings/{array}", json.dumps(reading))
+        values = {"time": NOON + second, "v": v, "i": sum(strings.values()), **strings}
+        listener.connection.publish(f"pvwarden/s/readings/{array}", json.dumps(values))
 
 
 def events(listener, kind="open_circuit"):
@@ -169,3 +171,52 @@ def test_the_agent_starts_without_the_heavy_libraries():
     script = "import sys, pvwarden_edge.agent.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"bytewax", "scipy", "pandas", "pvlib", "pyarrow", "pvwarden"} & set(loaded)
+
+
+def test_an_operator_and_an_edit_of_the_site_file_each_end_alarms_with_their_reason(
+    site, mosquitto, tmp_path
+):
+    options = "--broker", mosquitto.url, "--state", tmp_path / "state"
+
+    def cleared():
+        ends = [event for event in events(listener) if event["state"] == "cleared"]
+        return [(event["array"], event["evidence"]["reason"]) for event in ends]
+
+    with Subscriber(mosquitto.url) as listener:
+        with pipeline(site, listener, *options, stderr=subprocess.PIPE) as process:
+            for array in ("a1", "a2"):
+                send(listener, range(30), third=0.0, array=array)
+            wait_for(lambda: len(events(listener)) == 2, "both alarms")
+            relearning = run("pvwarden", "relearn", "a1", "--site", site, *options[:2])
+            assert relearning.returncode == 0, relearning.stderr
+            wait_for(cleared, "the first to clear")
+            process.terminate()
+            assert b"String 3 of array a2" in process.communicate()[1]
+        site.write_text(SITE)
+        with pipeline(site, listener, *options):
+            wait_for(lambda: len(cleared()) == 2, "the second to clear")
+    assert cleared() == [("a1", "relearned"), ("a2", "site_changed")]
+
+
+def test_a_cloned_agent_and_a_clock_a_year_ahead_are_alarms(site, mosquitto, tmp_path):
+    site.write_text(site.read_text() + "[thresholds]\nsilence_s = 2\n")
+    with (
+        Subscriber(mosquitto.url) as listener,
+        pipeline(site, listener, "--broker", mosquitto.url, "--state", tmp_path / "state"),
+    ):
+        for second in range(20):
+            for stream in ("ab" * 8, "cd" * 8):
+                body = samples.encode(reading(second))
+                message = Envelope(Content.BLOCK, StreamPosition(stream, second), NOWHERE, body)
+                listener.connection.publish("pvwarden/s/samples/a1", message.encode())
+        wait_for(lambda: events(listener, "sensor"), "the second agent")
+        assert events(listener, "sensor")[0]["cause"] == "two_senders"
+
+        def of_a2():
+            return [e["state"] for e in events(listener, "no_data") if e["array"] == "a2"]
+
+        send(listener, range(10), array="a2")
+        send(listener, [int(time.time()) - NOON + 365 * 86400 + n for n in range(3)], array="a2")
+        wait_for(of_a2, "a2 to be missed")
+        send(listener, range(60, 65), array="a2")
+        wait_for(lambda: "cleared" in of_a2(), "a2 to be back")

@@ -104,6 +104,5 @@ def test_alarms_a_baseline_and_an_isolation_outlive_the_upgrade(released, mosqui
             send_days(listener, 15, 20, faulty=False)
             assert faults(listener) == {}
         events = listener.json("/alarms/b")[told:]
-    assert sorted((e["id"], e["state"]) for e in events if e["state"] != "updated") == sorted(
-        (id, "cleared") for id in before
-    )
+    news = [(e["id"], e["state"]) for e in events if e["state"] != "updated"]
+    assert sorted(news) == sorted((id, "cleared") for id in before), "\n".join(map(str, events))

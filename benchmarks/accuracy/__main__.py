@@ -1,6 +1,7 @@
 """Prints the figures of docs/accuracy.md."""
 
 import argparse
+from collections import Counter
 from pathlib import Path
 from statistics import median
 
@@ -10,15 +11,13 @@ from benchmarks.accuracy import rough_waveforms, utfpr
 from benchmarks.accuracy.printed import ratio_trips, trajectory_trips
 from benchmarks.accuracy.replay import FIELD, above_info, electrical, events_of, final, load, raised
 from benchmarks.accuracy.transients import cases
-from benchmarks.accuracy.written_in import trials, whole
+from benchmarks.accuracy.written_in import FAULTS, OPEN, trials, whole
 from pvwarden.events import Kind
 from pvwarden_edge.errors import InputError
 from pvwarden_edge.simulator.plant import Plant
 from pvwarden_edge.simulator.scenario import load_scenario
 from pvwarden_edge.site import load_site
 from pvwarden_edge.times import DAY_S
-
-TRIALS = 120
 
 
 def row(*cells):
@@ -99,17 +98,32 @@ def local_days(site, time):
     return (time + offset) // DAY_S
 
 
+def years(shared):
+    for folder in sorted((shared / "cases" / "years").iterdir()):
+        site, batches = load(folder, "data.*")
+        events = events_of(site, batches)
+        span = (batches[-1][0].time[-1] - batches[0][0].time[0]) / DAY_S / 365.25
+        causes = Counter(event.cause for event in above_info(events))
+        row(
+            f"{folder.name}, {len(site.arrays)} arrays, {span:.1f} years",
+            len(raised(events, lambda kind: kind.severity == "critical")),
+            f"{causes.total()}: " + ", ".join(f"{n} {cause}" for cause, n in causes.most_common()),
+            len(raised(events, lambda kind: kind is Kind.SHADE)),
+        )
+
+
 def written_in(shared):
     site, batches = load(shared / "field" / "solarlog", FIELD["solarlog"])
-    for name, factor in (("Open string", 0.0), ("Two of ten modules bridged", 0.8)):
-        results = trials(site, batches, factor, TRIALS)
+    for fault, results in trials(site, batches, (*FAULTS, OPEN)).items():
         row(
-            name,
+            fault.name,
             f"{sum(trial.right for trial in results)} of {len(results)}",
-            sum(trial.raisings > 1 for trial in results),
-            sum(trial.hours <= 24 for trial in results),
-            f"{median(trial.good_light_min for trial in results):.0f}",
-            f"{max(trial.good_light_min for trial in results):.0f}",
+            f"{median(trial.days for trial in results):.1f}",
+            sum(trial.critical for trial in results),
+            sum(abs(trial.lost_kwh / trial.true_kwh - 1) <= 0.15 for trial in results),
+            sum(trial.others for trial in results),
+            sum(trial.baseline_days <= fault.days for trial in results),
+            f"{median(trial.baseline_days for trial in results):.1f}",
         )
 
 
@@ -143,10 +157,12 @@ def main():
     table("Measured", "Data", "pvwarden", "Fault ratios as printed")
     excerpts(shared)
     ordinary_plants(shared)
+    table("Measured years", "Plant", "Critical", "Above info, by cause", "Shade notes")
+    years(shared)
     table(
         "Measured, with faults written in",
-        *("Fault", "Right kind", "Raised twice", "Within a day"),
-        *("Minutes of good light, median", "Most"),
+        *("Fault", "Right cause", "Days, median", "Critical", "Energy within 15 %"),
+        *("Alarms on others", "Baseline: found", "Baseline: days, median"),
     )
     written_in(shared)
 

@@ -7,6 +7,7 @@ import time
 from statistics import median
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.speed.plants import BLOCKS_A_SECOND, papers_plant, write_site
 from pvwarden.diagnose.intake import Intake
@@ -16,6 +17,12 @@ from tests.programs import BIN
 
 SECONDS = 30
 RUNS = 5
+_MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
+"""
 
 
 def analysis(folder):
@@ -46,20 +53,31 @@ def _analysis(site):
     return [1e6 * seconds / blocks for seconds in (whole, sections, numpys)]
 
 
-def analyze(folder, solarlog):
-    """Seconds for `analyze` and for a process that reads the file with pandas; medians."""
-    (log,) = solarlog.glob("*.csv.gz")
-    commands = (
-        [BIN / "pvwarden", "analyze", "--site", solarlog / "site.toml", log],
-        [sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", log],
-    )
-    # Both get cached bytecode, as after an install.
+def analyze(folder, site_file, log, runs=RUNS):
+    """Processor seconds of `analyze` and of a process that reads the file with pandas, as medians,
+    and the megabytes of `analyze` at its peak."""
+    ours = [BIN / "pvwarden", "analyze", "--site", site_file, log]
+    pandas = [sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", log]
+    pairs = [(usage(folder, ours), usage(folder, pandas)) for _ in range(runs + 1)][1:]
+    seconds = (median(cost[0] for cost in costs) for costs in zip(*pairs, strict=True))
+    return *seconds, max(own[1] for own, _ in pairs)
+
+
+def repeated(folder, log, times):
+    """The log again and again, each time two years later. Its first column holds the times."""
+    frame, path = pd.read_csv(log, index_col=0, parse_dates=True), folder / "repeated.csv"
+    pd.concat(frame.shift(731 * n, "D") for n in range(times)).to_csv(path)
+    return path
+
+
+def usage(folder, command):
+    """Processor seconds and peak megabytes, with cached bytecode as after an install."""
     environment = os.environ | {"PYTHONPYCACHEPREFIX": str(folder), "PYTHONDONTWRITEBYTECODE": ""}
-
-    def seconds(command):
-        started = time.perf_counter()
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=environment)
-        return time.perf_counter() - started
-
-    runs = [[seconds(command) for command in commands] for _ in range(RUNS + 1)]
-    return [median(times) for times in zip(*runs[1:], strict=True)]
+    # A child's peak starts at its parent's size, so a small process stands in between.
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", _MEASURE, *command],
+        check=True,
+        capture_output=True,
+        env=environment,
+    )
+    return [float(figure) for figure in done.stdout.split()]

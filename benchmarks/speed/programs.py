@@ -1,6 +1,6 @@
 """The processes under test: `python -m benchmarks.speed.programs ROLE SITE BROKER STATE [INFLUX]`.
 
-A pipeline prints the time of each state of array a1, which shows how far it has got.
+A pipeline prints the time of the states that it gives out, which shows how far it has got.
 """
 
 import sys
@@ -22,7 +22,8 @@ def progress(pause_s=0.0):
     from pvwarden.flow.sinks.callback import CallbackSink
 
     def tell(output):
-        if isinstance(output, ArrayState) and output.array == "a1":
+        # Large sites give out their arrays' states in turn. One array in twenty is enough.
+        if isinstance(output, ArrayState) and int(output.array[1:]) % 20 == 1:
             print(output.time, flush=True)
             time.sleep(pause_s)
 

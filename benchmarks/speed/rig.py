@@ -1,5 +1,7 @@
 """A program under test on its own Mosquitto, and the means to feed and watch it."""
 
+import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -11,7 +13,8 @@ from threading import Thread
 
 import psutil
 
-from pvwarden_edge.wire import samples
+from pvwarden_edge.block import Bundle
+from pvwarden_edge.wire import bundles, samples
 from pvwarden_edge.wire.broker import Broker, Connection
 from pvwarden_edge.wire.link import NOWHERE, Content, Envelope, StreamPosition
 from pvwarden_edge.wire.topics import Topics
@@ -27,6 +30,7 @@ class Rig:
         """When the program had got to which sample time."""
         self.alarms = []
         """When each arrived."""
+        self.events = []
         self.online = False
         self._sent = Counter()
         broker, topics = Broker.from_url(url), [TOPICS.status("+"), TOPICS.alarms("+")]
@@ -38,11 +42,18 @@ class Rig:
     def message(self, block):
         self._sent[block.array] += 1
         position = StreamPosition("ab" * 8, self._sent[block.array])
-        envelope = Envelope(Content.BLOCK, position, NOWHERE, samples.encode(block))
+        if isinstance(block, Bundle):
+            envelope = Envelope(Content.BUNDLE, position, NOWHERE, bundles.encode(block))
+        else:
+            envelope = Envelope(Content.BLOCK, position, NOWHERE, samples.encode(block))
         return TOPICS.samples(block.array), envelope.encode()
 
     def send(self, message):
         self._sender.publish(*message, qos=0).wait_for_publish()
+
+    @property
+    def reached(self):
+        return self.progress[-1][1]
 
     def cpu_s(self):
         return sum(self.process.cpu_times()[:2])
@@ -61,6 +72,7 @@ class Rig:
     def _hear(self, message):
         if "/alarms/" in message.topic:
             self.alarms.append(time.time())
+            self.events.append(json.loads(message.payload))
         else:
             self.online = message.payload == b"online"
 
@@ -74,7 +86,10 @@ def rig_for(role, site_file, *more):
     folder = Path(tempfile.mkdtemp(dir=site_file.parent))
     with mosquitto_server(folder) as broker, (folder / "log").open("w") as log:
         command = [sys.executable, "-m", "benchmarks.speed.programs", role, site_file, broker.url]
-        process = subprocess.Popen([*command, folder, *more], stdout=subprocess.PIPE, stderr=log)
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # as `pvwarden` sets it
+        process = subprocess.Popen(
+            [*command, folder, *more], stdout=subprocess.PIPE, stderr=log, env=environment
+        )
         try:
             with closing(Rig(process, broker.url)) as rig:
                 wait_for(lambda: rig.online, f"the {role}")

@@ -43,8 +43,8 @@ def _size(folder, pattern):
     return sum(file.stat().st_size for file in folder.rglob(pattern))
 
 
-def string_points(influx):
-    query = urlencode({"db": "pvwarden", "q": 'SELECT count("i") FROM "string"'})
+def string_points(influx, measurement="string"):
+    query = urlencode({"db": "pvwarden", "q": f'SELECT count("i") FROM "{measurement}"'})
     with urlopen(f"{influx.url}/query?{query}") as answer:
         series = json.load(answer)["results"][0].get("series")
     return series and series[0]["values"][0][1]

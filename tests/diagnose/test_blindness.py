@@ -71,6 +71,15 @@ def test_a_lone_logger_that_dies_at_night_is_missed_on_the_next_day(sleeps, late
     assert 7 < (raised.time - MIDNIGHT - 4 * DAY) / HOUR <= latest_hour
 
 
+def test_a_logger_that_wakes_before_the_first_current_may_still_wake_late_on_a_dark_day():
+    time = clock(24 * 6, 300, MIDNIGHT)
+    hour, dark = time % DAY / HOUR, (time - MIDNIGHT) // DAY == 4
+    heard = np.where(dark, (hour > 10) & (hour < 14), (hour > 5.9) & (hour < 18.5))
+    columns = {"v": warm(time), "i": np.where(dark, 0.2, 8.5) * sun(time)}
+    columns["i"][np.isclose(hour, 5 + 55 / 60)] = 9  # the logger's first value is nonsense
+    assert events_of(site_of(1), [[blocks_of(time, {"a1": columns})[0][heard]]]) == []
+
+
 def test_two_senders_under_one_name_are_an_alarm_until_one_stops():
     live = Live(site_of(3, thresholds={"clear_s": 5}))
     for _ in range(5):

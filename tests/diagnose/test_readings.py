@@ -315,3 +315,13 @@ def test_state_metrics_and_record_tell_the_same_story():
     assert fields["cfr"][-1] < fields["cfr_limit"][-1] < fields["cfr"][0]
     assert fields["beta"][-1] < fields["beta_open_limit"][-1] < fields["beta"][0]
     assert record.samples.time[[0, -1]].tolist() == [NOON, alarm.time]
+
+
+def test_the_repair_of_a_fault_from_the_first_minute_is_no_loss_of_the_peers():
+    start, repair = clock(0.05, 1), NOON + 12 * DAY
+    time = np.concatenate((start, clock(24 * 25, 300, NOON + 300)))
+    good = {"v": warm(time), "i": 8.5 * sun(time)}
+    shorted = good | {"v": good["v"] * during(time, NOON + 60, repair, 0.8)}
+    site = site_of(1, 1, 1, thresholds={"silence_s": 3600})
+    events = run(site, time, a1=good, a2=good, a3=shorted)
+    assert [(event.array, event.state) for event in events] == [("a3", "raised"), ("a3", "cleared")]

@@ -140,3 +140,13 @@ def test_an_alarm_outlives_an_edit_of_the_site_file_unless_its_string_is_gone():
 def test_state_of_a_newer_format_is_refused_by_name():
     with pytest.raises(InputError, match="format 3"):
         Section(site_of(3), ["a1"], {"format": 3}, NOON, live=True, metrics=False)
+
+
+def test_a_large_sections_state_is_compressed_and_comes_back_the_same():
+    site, good = site_of(*[20] * 8), strings(*[8] * 20)
+    live = Live(site)
+    live.stream(3, **dict.fromkeys(site.specs, good))
+    before = live.section.snapshot()["memory"]
+    assert before["day_log"]["signals"][3] == "lz4"
+    live.restart(site)
+    assert repr(live.section.snapshot()["memory"]) == repr(before)

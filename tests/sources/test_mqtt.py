@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from pvwarden.events import AlarmRequest
+from pvwarden.events import AlarmRequest, TwoSenders
 from pvwarden.flow.sources import inbox
 from pvwarden.flow.sources.mqtt import MqttSource, partitions
 from pvwarden_edge.errors import InputError
@@ -169,3 +169,12 @@ def test_snapshots_name_no_python_class_and_a_newer_one_is_refused(mosquitto, re
     assert b"numpy" not in pickle.dumps(snapshots)
     with pytest.raises(InputError, match="format 2 is newer than 1; upgrade pvwarden"):
         Reader(small_site(), mosquitto.url, {key: {"format": 2} for key in snapshots})
+
+
+@pytest.mark.parametrize(("other_volts", "told"), [(200, True), (264, False)])
+def test_two_json_senders_are_told_from_one_that_sends_twice(reader, send, other_volts, told):
+    for second in range(8):
+        send("readings/a1", at(second))
+        send("readings/a1", at(second, v=other_volts))
+    reader.until(lambda: len(reader.seconds()) == 16, "all readings")
+    assert (TwoSenders("a1") in reader.items) is told

@@ -24,6 +24,10 @@ _OF_THE_ALARM = ("recurrences", "acknowledged_by", "shelved_by")
 """Evidence that outlives a better diagnosis."""
 
 
+_DAILY = ("daily:", "nameplate:")
+_MARGIN = 0.02
+
+
 class Alarms:
     def __init__(self, site: Site, alarms: Iterable[Alarm] = ()) -> None:
         self._site = site
@@ -281,7 +285,10 @@ class Alarms:
 
 def _is_ended_by(old: Finding, end: Finding) -> bool:
     if end.source == "recovery":
-        return old.unit == end.unit and old.floor is not None
+        # A daily figure of the same fault would take days to see the repair.
+        ratio = min(old.evidence.get("v_ratio", 1), old.evidence.get("i_ratio", 1))
+        refuted = old.source.startswith(_DAILY) and ratio < end.evidence.get("level", 0) - _MARGIN
+        return old.unit == end.unit and (old.floor is not None or refuted)
     return (old.source, old.unit) == (end.source, end.unit)
 
 

@@ -103,6 +103,8 @@ class Reporting:
             v, i, watts = _numbers(latest.values[:, array])
             measured = layout.strings_of(array) if latest.has_strings[array] else slice(0)
             currents, shares = latest.strings[:, layout.arrays :][:, measured]
+            # A new alarm knows its loss before the next reading books it.
+            alarmed_w = sum(event.evidence.get("lost_w", 0) for event in own if event.array)
             yield ArrayState(
                 array=name,
                 time=time if time == time else own[0].time,
@@ -110,7 +112,7 @@ class Reporting:
                 v=v,
                 i=i,
                 power=watts and round(watts, 1),
-                lost_w=round(float(losses.lost_w[array]), 1),
+                lost_w=round(float(losses.lost_w[array] or alarmed_w), 1),
                 lost_kwh=round(int(losses.lost_mj[array]) / MJ_PER_KWH, 5),
                 string_currents=_numbers(currents),
                 string_shares=_numbers(shares),

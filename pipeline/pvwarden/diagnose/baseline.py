@@ -81,6 +81,8 @@ class Usual:
     """Each array's highest current of the last weeks."""
     envelope: Floats
     """The same for each half hour."""
+    night: Flags
+    """[slot, array]: the half hours that lie two hours from any in which it has given a current."""
     fixed_voltage: Flags
 
     @classmethod
@@ -94,6 +96,7 @@ class Usual:
             beta=blank(arrays, value=1),
             peak=blank(arrays),
             envelope=blank(SLOTS, arrays),
+            night=np.zeros((SLOTS, arrays), np.bool_),
             fixed_voltage=np.zeros(arrays, np.bool_),
         )
 
@@ -118,6 +121,8 @@ class Baseline:
     """[day, array]."""
     envelopes: Floats
     """[2, slot, array]: the highest profile of this fortnight, and of the one before."""
+    unproven: Flags
+    """The units of which nothing was known before their standing fault."""
     envelope_from: float = -np.inf
 
     @classmethod
@@ -133,6 +138,7 @@ class Baseline:
             base,
             *days,
             blank(2, SLOTS, arrays),
+            np.zeros(len(layout.units), np.bool_),
         )
 
     def usual_and_noise(self, floor: Floats) -> tuple[Floats, Floats]:
@@ -196,6 +202,8 @@ class Baseline:
         np.copyto(usual.volts, volts, where=~under_alarm[: layout.arrays] | np.isnan(usual.volts))
         usual.envelope[:] = np.fmax.reduce(self.envelopes)
         usual.peak[:] = np.fmax.reduce(usual.envelope)
+        near = (np.arange(SLOTS) + np.arange(-4, 5)[:, None]) % SLOTS
+        usual.night[:] = ~(usual.envelope > 0)[near].any(axis=0) & (usual.peak > 0)
         usual.fixed_voltage[:] = median(self.wander) < 2 * _FIXED
 
     @property

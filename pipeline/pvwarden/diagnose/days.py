@@ -10,7 +10,7 @@ from pvwarden.detect import fault_ratio
 from pvwarden.detect.peers import middle
 from pvwarden.diagnose.baseline import SLOTS, Day, Usual
 from pvwarden.diagnose.layout import Ints, Layout
-from pvwarden.diagnose.operation import Operation
+from pvwarden.diagnose.operation import DIM, Operation
 from pvwarden.diagnose.ratios import Ratios
 from pvwarden.diagnose.readings import Readings
 from pvwarden.diagnose.running import blank, counters, median, quantiles, thousandths
@@ -131,7 +131,7 @@ class DayLog:
             ratios=ratios,
             current=current[rows],
             voltage=own[:, layout.voltages],
-            profile=np.fmin.reduce(current.reshape(SLOTS, -1, layout.arrays), axis=1),
+            profile=_profile(current),
             peak=peak,
             volts=volts,
             snowy=(snowy[rows] > 0).any(axis=0),
@@ -139,6 +139,15 @@ class DayLog:
             joules=self.energy[0] / 1e3,
             heat=self.energy[1] / 1e3,
         )
+
+
+def _profile(current: Floats) -> Floats:
+    """The current throughout each half hour. A logger's first value of the day can be nonsense, so
+    none counts for more than twice its neighbours."""
+    least = np.fmin.reduce(current.reshape(SLOTS, -1, current.shape[1]), axis=1)
+    around = np.concatenate((least[-1:], least, least[:1]))
+    profile: Floats = np.minimum(least, 2 * np.fmax(np.fmax(around[:-2], around[2:]), DIM))
+    return profile
 
 
 def _references(own: Floats, layout: Layout, usual: Usual, base: Floats) -> Floats:

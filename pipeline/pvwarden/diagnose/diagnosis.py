@@ -125,6 +125,7 @@ class Diagnosis:
 
     def _renew(self, time: float) -> None:
         memory, calendar = self._memory, self._memory.calendar
+        memory.forget_what_faults_taught(time, self._layout)
         memory.baseline.renew(memory.usual, self._layout, memory.recovery.relay.picked_up)
         memory.shade.renew(time)
         if (memory.usual.peak > 0).any():

@@ -9,7 +9,7 @@ import numpy as np
 from pvwarden.alarms.latest import Latest
 from pvwarden.alarms.losses import Losses
 from pvwarden.detect import wavelet
-from pvwarden.diagnose.baseline import Baseline, Usual
+from pvwarden.diagnose.baseline import MEMORY_DAYS, Baseline, Usual
 from pvwarden.diagnose.days import DayLog
 from pvwarden.diagnose.detectors.clear_sky import ClearSky
 from pvwarden.diagnose.detectors.daily import Daily
@@ -114,6 +114,20 @@ class Memory:
             table[..., pairs[:, : table.shape[-1]]] = np.nan
         self.daily.days[pairs.any(axis=0)] = 0
 
+    def forget_what_faults_taught(self, time: float, layout: Layout) -> None:
+        """A fault that stood before a unit was known has been learned as its usual level. Once it
+        is repaired, the unit would seem to have gained, and its peers to have lost."""
+        baseline, faulty = self.baseline, self.recovery.relay.picked_up
+        if faulty.any():
+            known = (baseline.levels == baseline.levels).sum(axis=0).max(axis=0)[: len(faulty)]
+            fault_days = np.minimum((time - self.recovery.since) / DAY_S + 1, MEMORY_DAYS - 1)
+            baseline.unproven |= faulty & (known <= fault_days) & (self.calendar.days <= fault_days)
+        if (repaired := baseline.unproven & ~faulty).any():
+            self.forget_ratios(layout.pairs_with(repaired[layout.unit_of]))
+            baseline.volts[:, repaired[: layout.arrays]] = np.nan
+            baseline.unproven &= faulty
+            self.calendar.learn_again()
+
     def rewind(self, now: float) -> None:
         """Forget the times that a wrong clock has put in the future."""
         if self.calendar.turn_at > now + 2 * DAY_S:
@@ -124,7 +138,7 @@ class Memory:
         for times in (
             self.outage.times,
             self.pattern.times,
-            self.silence.times,
+            self.silence.awake_at,
             self.operation.covered_at,
             self.shade.noted_at,
             self.recovery.since,

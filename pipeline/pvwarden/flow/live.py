@@ -37,7 +37,8 @@ _MOST_ROOM_BYTES = 256 * 2**20
 
 def epoch_seconds(site: Site, *, in_memory: bool = False) -> float:
     """Time between commits. Each pauses the flow to write every array's state."""
-    return min(10.0, max(1.0 if in_memory else 2.0, len(site.arrays) / 50))
+    by_arrays = min(10.0, max(1.0 if in_memory else 2.0, len(site.arrays) / 50))
+    return max(by_arrays, min(60.0, sum(array.strings for array in site.arrays) / 1500))
 
 
 def run_pipeline(
@@ -68,6 +69,7 @@ def run_pipeline(
         if links:
             stack.enter_context(ending_with_the_cluster(links, store, stop))
         commits = Commits() if addresses else _commits(stack, site)
+        outputs["log"] = CallbackSink(_log_alarms)
         outputs["commits"] = CallbackSink(partial(_hurry_for_events, commits))
         source = MqttSource(
             site,
@@ -128,6 +130,11 @@ def _commits(stack: ExitStack, site: Site) -> Commits:
     room = 16 * 2**20 + 100_000 * sum(1 + array.strings for array in site.arrays)
     memory = stack.enter_context(memory_folder(room)) if room <= _MOST_ROOM_BYTES else None
     return MemoryCommits(memory) if memory else Commits()
+
+
+def _log_alarms(output: object) -> None:
+    if isinstance(output, AlarmEvent) and output.kind.severity != "info":
+        log.info("%s %s %s: %s", output.id, output.kind, output.state, output.summary)
 
 
 def _hurry_for_events(commits: Commits, output: object) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import is_dataclass
@@ -13,6 +14,8 @@ import numpy as np
 from pvwarden_edge.errors import refuse_newer
 
 _SCALARS = (float, int, bool, str, bytes, type(None))
+_CODEC, _COMPRESSED_BYTES = "lz4", 100_000
+"""Only a large site has such tables, and much of them is blank."""
 
 
 def check_format(saved: dict[str, Any] | None, known: int) -> dict[str, Any]:
@@ -23,11 +26,15 @@ def check_format(saved: dict[str, Any] | None, known: int) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """A copy made of dicts, lists and scalars. A table becomes its type, shape and bytes."""
+    """A copy made of dicts, lists and scalars. A table becomes its type, shape and bytes, and
+    then the name of their compression if they have one."""
     if type(value) in _SCALARS:
         return value
     if isinstance(value, np.ndarray):
-        return value.dtype.str, value.shape, value.tobytes()
+        if value.nbytes < _COMPRESSED_BYTES:
+            return value.dtype.str, value.shape, value.tobytes()
+        packed = _codec(_CODEC).compress(np.ascontiguousarray(value).data.cast("B"), asbytes=True)
+        return value.dtype.str, value.shape, packed, _CODEC
     if isinstance(value, StrEnum):
         return value.value
     if isinstance(value, np.generic):
@@ -38,6 +45,12 @@ def plain(value: Any) -> Any:
     if not isinstance(value, dict):
         value = {name: getattr(value, name) for name in value.__dataclass_fields__}
     return {key: plain(item) for key, item in value.items()}
+
+
+def _codec(name: str) -> Any:
+    import pyarrow
+
+    return pyarrow.Codec(name)
 
 
 class Columns:
@@ -69,8 +82,12 @@ class Columns:
             else:
                 setattr(state, name, saved[name])
 
-    def _table(self, fresh: Any, dtype: str, shape: tuple[int, ...], data: bytes) -> None:
+    def _table(
+        self, fresh: Any, dtype: str, shape: tuple[int, ...], data: bytes, codec: str = ""
+    ) -> None:
         if shape[:-1] == fresh.shape[:-1]:
+            if codec:
+                data = _codec(codec).decompress(data, math.prod(shape) * np.dtype(dtype).itemsize)
             table = np.frombuffer(data, dtype).reshape(shape)
             places = np.array(
                 [self._places.get(name, -1) for name in self._now[: fresh.shape[-1]]], int

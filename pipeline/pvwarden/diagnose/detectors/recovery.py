@@ -76,4 +76,12 @@ class Recovery:
             np.inf,
             layout.unit_limit("clear_s"),
         )
-        return [Finding("recovery", layout.units[c.column], float(time[c.row])) for c in changes]
+        return [
+            Finding(
+                "recovery",
+                layout.units[change.column],
+                float(time[change.row]),
+                evidence={"level": float(self.floor[change.column])},
+            )
+            for change in changes
+        ]

@@ -30,8 +30,6 @@ SLOW_SILENCE_S = 3600.0
 """Slow loggers miss some readings every day, and nobody would act on a shorter gap."""
 _SLOW_S = 20.0
 """An interval from which a sender is slow."""
-_NIGHT_S = 3 * 3600.0
-"""A sender that still reports so long after its last current does not sleep at night."""
 _SLOT_S = DAY_S / SLOTS
 
 
@@ -51,8 +49,8 @@ class Silence:
     """The time of each array's latest value."""
     last: Floats
     """Its light then, its allowed silence, and whether it is known to report at night."""
-    times: Floats
-    """When it last gave a current, and last reported at night."""
+    awake_at: Floats
+    """When it last reported in the middle of the night."""
     missed_ms: Ints
     """For how long the others have since had light."""
     time: float = -np.inf
@@ -61,7 +59,7 @@ class Silence:
     def of(cls, layout: Layout) -> Silence:
         arrays = layout.arrays
         heard = np.zeros(arrays, np.bool_), np.full(arrays, np.nan)
-        return cls(*heard, blank(3, arrays), never(2, arrays), counters(arrays))
+        return cls(*heard, blank(3, arrays), never(arrays), counters(arrays))
 
     def advance(self, seen: Observed, excused: Flags) -> list[Finding]:
         """The `excused` arrays have said farewell, or are known to be lagging."""
@@ -69,15 +67,8 @@ class Silence:
         time = readings.time[:, None]
         heard = readings.fresh & ~(np.isnan(readings.v) & np.isnan(state.current))
         heard |= readings.fresh & (state.under_test | (readings.doubt > 1))
-        ran_at = latest_time(state.producing, readings.time, self.times[0])
-        by_night = (
-            heard & (time - ran_at > _NIGHT_S) & (readings.silence < _NIGHT_S) & (state.light == 0)
-        )
-        awake = (
-            time
-            - latest_time(by_night & ~(readings.v > state.volts / 2), readings.time, self.times[1])
-            < 2 * DAY_S
-        )
+        by_night = heard & seen.usual.night[slot_of(readings.time)]
+        awake = time - latest_time(by_night, readings.time, self.awake_at) < 2 * DAY_S
         since = previous(heard, readings.own_time, self.heard_at)
         light = previous(heard, state.light, self.last[0])
         allowed = previous(heard, allowed_s(readings.interval, layout), self.last[1])
@@ -145,14 +136,16 @@ def _due(
     """When a silence becomes an alarm, with no peer to say that it is day.
 
     One that began in the dark counts from the hour at which the array usually has light. If its
-    sender sleeps at night, and so on a dark morning too, it counts from the hour of its best light.
+    sender sleeps at night, and so on a dark morning too, it counts from the hour of its best light
+    on the next day.
     """
     slots = slot_of(np.nan_to_num(since))
     waits = []
-    for least in (np.maximum(usual.peak / 3, layout.limit("min_light")), usual.peak):
-        twice = np.arange(2 * SLOTS)[:, None]
-        bright = np.where(np.tile(usual.envelope >= least, (2, 1)), twice, np.inf)
-        wait = np.minimum.accumulate(bright[::-1])[::-1][1 : SLOTS + 1] - twice[:SLOTS]
+    usual_light = np.maximum(usual.peak / 3, layout.limit("min_light"))
+    for least, soonest in ((usual_light, 1), (usual.peak, SLOTS // 4)):
+        thrice = np.arange(3 * SLOTS)[:, None]
+        bright = np.where(np.tile(usual.envelope >= least, (3, 1)), thrice, np.inf)
+        wait = np.minimum.accumulate(bright[::-1])[::-1][soonest : SLOTS + soonest] - thrice[:SLOTS]
         waits.append(wait[slots, np.arange(layout.arrays)])
     morning = (since // _SLOT_S + np.where(awake, *waits)) * _SLOT_S
     by_day = light >= layout.limit("min_light")
