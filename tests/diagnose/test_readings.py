@@ -325,3 +325,9 @@ def test_the_repair_of_a_fault_from_the_first_minute_is_no_loss_of_the_peers():
     site = site_of(1, 1, 1, thresholds={"silence_s": 3600})
     events = run(site, time, a1=good, a2=good, a3=shorted)
     assert [(event.array, event.state) for event in events] == [("a3", "raised"), ("a3", "cleared")]
+
+
+def test_values_that_rest_time_and_again_in_weak_light_are_not_frozen():
+    time = clock(5, 300, NOON - 2 * HOUR)
+    volts = VOLTS + (time // 1500 % 3)
+    assert run(site_of(1), time, noise=0, a1={"v": volts, "i": 1.0}) == []

@@ -10,7 +10,7 @@ from pvwarden.detect import fault_ratio
 from pvwarden.detect.peers import middle
 from pvwarden.diagnose.baseline import SLOTS, Day, Usual
 from pvwarden.diagnose.layout import Ints, Layout
-from pvwarden.diagnose.operation import DIM, Operation
+from pvwarden.diagnose.operation import Operation
 from pvwarden.diagnose.ratios import Ratios
 from pvwarden.diagnose.readings import Readings
 from pvwarden.diagnose.running import blank, counters, median, quantiles, thousandths
@@ -143,10 +143,10 @@ class DayLog:
 
 def _profile(current: Floats) -> Floats:
     """The current throughout each half hour. A logger's first value of the day can be nonsense, so
-    none counts for more than twice its neighbours."""
+    the first half hour counts for no more than the second."""
     least = np.fmin.reduce(current.reshape(SLOTS, -1, current.shape[1]), axis=1)
-    around = np.concatenate((least[-1:], least, least[:1]))
-    profile: Floats = np.minimum(least, 2 * np.fmax(np.fmax(around[:-2], around[2:]), DIM))
+    around = np.fmax(np.concatenate((least[-1:], least, least[:1])), 0)
+    profile: Floats = np.where(around[:-2] > 0, least, np.minimum(least, around[2:]))
     return profile
 
 

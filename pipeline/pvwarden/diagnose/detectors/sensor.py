@@ -106,8 +106,8 @@ class Sensor:
             layout.limit("confirm_s"),
         )
 
-        # Values count as stale after a third of `frozen_s`.
-        pickup_s = np.where(stale, layout.limit("frozen_s") * 2 / 3, pickup_s)
+        # Stale values date the onset. But a portal's values also rest for a while, time and again.
+        pickup_s = np.where(stale, np.where(doubt >= Doubt.FROZEN, 0, np.inf), pickup_s)
         on |= stale
 
         def explain(change: Change) -> Explanation:

@@ -34,7 +34,7 @@ seasons too: by this many times as much."""
 
 @dataclass
 class Trend:
-    """For the signals that are compared with peers."""
+    """For the signals that are compared with peers, and for β, which says who has moved."""
 
     days: Floats
     """[day, reference, signal]: the levels of this week."""
@@ -50,7 +50,7 @@ class Trend:
 
     @classmethod
     def of(cls, layout: Layout) -> Trend:
-        pairs = len(layout.peers), layout.betas.start
+        pairs = len(layout.peers), layout.betas.stop
         joules = blank(_KEPT, len(layout.units), value=0)
         return cls(
             blank(8, *pairs), blank(_KEPT, *pairs), joules, blank(*pairs), blank(pairs[1], value=0)
@@ -100,6 +100,11 @@ class Trend:
         change = Comparison(recent - reference, limits / SIGMAS)
         beyond = (change.residual < -limits) & (weeks[-1] - reference < -limits / 2)
         low = beyond.any(axis=0) & change.agree(sigmas=0)
+        low[layout.betas] = False
+        # In a first year, a peer's season can lift it. An array that keeps to its datasheet, as β
+        # shows, has lost nothing.
+        kept = change.residual[0, layout.betas] > change.estimate[: layout.arrays] / 3
+        low[: layout.arrays] &= ~(kept & np.isnan(last_year[0, layout.betas]))
         worse = low & (change.estimate < np.minimum(1.3 * self.size, self.size - 0.01))
         ended = (self.size < 0) & (change.estimate > np.maximum(self.size / 3, -floor))
         found = []
