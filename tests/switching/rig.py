@@ -18,11 +18,15 @@ STEP_S = 0.1
 
 
 class Rig:
-    def __init__(self, folder, events=(), channels=("v", "i"), weather=(), **array):
+    def __init__(
+        self, folder, events=(), channels=("v", "i"), weather=(), hertz=2000, suspect_s=3, **array
+    ):
         ohms = 33 * array.get("modules_per_string", 4) / 4
         box = {"driver": "simulator", "resistor_ohm": ohms, "settle_s": 0.05}
-        self.site = lab_site(box | {"rest_s": 0, "recover_s": 3}, array, cool_down_s=0)
-        sensors = {"sample_rate": 2000, "channels": channels}
+        self.site = lab_site(
+            box | {"rest_s": 0, "recover_s": 3}, array, cool_down_s=0, suspect_s=suspect_s
+        )
+        sensors = {"sample_rate": hertz, "channels": channels}
         scenario = Scenario(site=self.site, sensors=sensors, weather=dict(weather), events=events)
         self.plant = Plant(scenario, START)
         settings = self.site.buses["dc1"].box

@@ -85,6 +85,17 @@ def test_a_bus_fault_moves_nothing(tmp_path, ohms):
     assert not rig.events("command")
 
 
+def test_without_waveforms_a_sag_of_the_bus_is_external_once_it_outlasts_a_scan(tmp_path):
+    fault = events.BusFault(ohms=4, at_s=7, for_s=25)
+    rig = Rig(tmp_path, [fault], hertz=1, suspect_s=15, thresholds={"clear_s": 1}).run(12)
+    assert not rig.alarms()
+    [alarm] = rig.run(19).alarms()
+    assert (alarm.cause, alarm.arrays) == ("bus_fault", ARRAYS)
+    assert alarm.evidence["v_ratio"] == pytest.approx(0.6, abs=0.03)
+    rig.run_until(lambda: not rig.alarms(), within=20)
+    assert not rig.events("command")
+
+
 def test_broken_cloud_over_a_hot_healthy_plant_moves_nothing(tmp_path):
     weather = {"module_temp": 65, "cloud_depth": 0.7, "cloud_every_s": 4, "cloud_lag_s": 0.3}
     rig = Rig(tmp_path, [], (*SUN, "string_i"), weather).run(20)

@@ -126,6 +126,14 @@ CAUSES = {
         "lost its voltage at once, so the fault is on the bus or the grid and in no array",
         "check the inverter's log and the bus cables",
     ),
+    "bus_sag": Cause(
+        Kind.EXTERNAL,
+        "bus_fault",
+        (),
+        "holds {arrays} at {v_ratio:.0%} of their voltage with full current, so the fault is on "
+        "the bus or in the inverter",
+        "check the inverter's log and the bus cables",
+    ),
     # Outages.
     "open": Cause(
         Kind.OPEN_CIRCUIT, "open", (), "carries no current while its peers produce", _CONTACTS

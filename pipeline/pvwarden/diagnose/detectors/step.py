@@ -8,6 +8,7 @@ import numpy as np
 
 from pvwarden.detect import wavelet
 from pvwarden.diagnose import signature
+from pvwarden.diagnose.detectors.recovery import FLOWS
 from pvwarden.diagnose.finding import JOULES_PER_KWH, Finding, Loss
 from pvwarden.diagnose.layout import Layout
 from pvwarden.diagnose.observed import Observed
@@ -145,6 +146,7 @@ class Step:
             "light": now[_LIGHT],
             "step_energy": energy,
         }
+        halfway = before[_LEVELS] * (1 + left[_POWER]) / 2
         evidence |= {"step_energy_limit": wavelet.ABRUPT, "sudden": True}
         return [
             Finding(
@@ -159,7 +161,7 @@ class Step:
                 loss=Loss("shortfall") if witnessed else named.loss,
                 lost_w=float(watts),
                 lost_kwh=float(watts * held_s / JOULES_PER_KWH),
-                floor=float(before[_LEVELS] * (1 + left[_POWER]) / 2),
+                floor=FLOWS if named.name == "bus_sag" else float(halfway),
             )
         ]
 
@@ -171,7 +173,10 @@ def _signature(
     v, i = float(left[_V]), float(left[_I])
     if "." in name:
         return signature.current_lost(i, 1)
-    # A voltage that fell on the peers too is the bus's.
+    # A voltage that fell on the peers too is the bus's. A scan does that as well, but ends.
+    pulled_down = v < 1 - spec.limits.collapse and 1.02 < left[_CURRENT] < 0.8 / v
+    if pulled_down and abs(left[_VFR] - 1) < spec.limits.voltage_drop:
+        return Signature("bus_sag", {"v_ratio": v}, Loss("shortfall"))
     if 1 - v >= max(0.04, 1 - i) and i < 1.1 and not left[_VFR] > (1 + v) / 2:
         partial = signature.modules_lost(v, spec) < signature.WHOLE_MODULE
         if partial or 1 - i > max(_RESISTIVE, 1.1 * (1 - v)) * (1 - v):
