@@ -207,3 +207,31 @@ def test_weeks_give_the_same_events_however_they_are_cut():
     times = blocks[0].time[0] + np.sort(np.random.default_rng(5).uniform(0, 24 * DAY, 300))
     assert events_of(site, cut(blocks, times)) == at_once
     assert len({event.kind for event in at_once}) >= 4
+
+
+def test_a_diode_that_fails_during_a_decline_has_its_own_loss():
+    creeping = on("a1", "bridged", modules=1.5, from_day=20, ramp_days=300)
+    diode = on("a1", "bridged", modules=0.5, from_day=200)
+    outputs = []
+    dataflow.replay(THREE, [logged(THREE, creeping, diode, days=230)], outputs.append)
+    state = [o for o in outputs if isinstance(o, ArrayState) and o.array == "a1"][-1]
+    lost_kwh = {alarm.cause: alarm.evidence["lost_kwh"] for alarm in state.alarms}
+    logs = (logged(THREE, *faults, days=230)[0] for faults in ([], [creeping], [creeping, diode]))
+    whole, crept, both = (np.sum(b.column("v") * b.column("i"), dtype=float) / 12e3 for b in logs)
+    assert sum(lost_kwh.values()) == pytest.approx(whole - both, rel=0.15)
+    # The step is measured from the month before it, and so takes in some weeks of the decline.
+    assert crept - both <= lost_kwh["bridged"] < 1.5 * (crept - both)
+
+
+def test_declines_that_begin_months_apart_are_two_incidents():
+    site = site_of(1, 1, 1)
+    dirt = [
+        on(array, "low_current", share=0.15, from_day=day, ramp_days=300)
+        for array, day in (("a1", 40), ("a2", 110))
+    ]
+    alarms = alarms_of(site, *dirt, days=260)
+    assert [(alarm.array, alarm.cause) for alarm in alarms] == [
+        ("a1", "decline"),
+        ("a2", "decline"),
+    ]
+    assert alarms[0].incident != alarms[1].incident

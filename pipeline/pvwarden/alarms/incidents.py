@@ -9,11 +9,14 @@ from pvwarden.alarms.alarm import Alarm, cause, in_circuit, kind
 from pvwarden.diagnose.finding import Finding
 from pvwarden.diagnose.layout import split_unit
 from pvwarden.events import AlarmEvent, Kind
+from pvwarden_edge.times import DAY_S
 
 _SETTLING_S = 180.0
 """For so long after a fault, the MPPT moves the array's voltage and all its currents."""
 _SHARED_S = 900
 """Arrays of different sections that fall silent within the same quarter hour share an incident."""
+_TOGETHER_S = 8 * DAY_S
+"""Slow losses overlap for months. They are one event only if they began in the same week."""
 _WEATHER = ("irradiance", "module_temp")
 _LEVELS = ("nameplate", "trend")
 """Detectors that see a low level, and not when it came about."""
@@ -85,7 +88,8 @@ def incident(event: AlarmEvent, first: Finding, others: Iterable[Alarm]) -> str:
         leader = alarm.leader
         same_place = alarm.event.array == event.array and alarm.event.bus == event.bus
         alike = cause(leader)[:2] == cause(first)[:2] and event.kind.severity != "critical"
-        if alike and not same_place and coincide(first, leader):
+        together = coincide(first, leader) and abs(first.onset - leader.onset) <= _TOGETHER_S
+        if alike and together and not same_place:
             return alarm.event.incident
     if event.kind in (Kind.NO_DATA, Kind.EXTERNAL) and not first.of_switchgear:
         return short_hash(f"{event.site}/{event.kind}/{event.onset // _SHARED_S:.0f}")

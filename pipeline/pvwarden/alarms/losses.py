@@ -127,7 +127,7 @@ def _charges(
     """The units whose loss is this alarm's. Each loss is `charged` to one finding only."""
     leader = alarm.leader
     charges: list[tuple[int, Finding]] = []
-    for finding in (leader, *alarm.findings):
+    for finding in (leader, *(other for other in alarm.findings if other is not leader)):
         unit = layout.column[finding.unit]
         units = [unit]
         if finding.floor is not None and kind(finding).electrical:
@@ -137,11 +137,10 @@ def _charges(
             covered = (
                 leader is not finding and leader.unit == finding.unit and leader.quantity == "all"
             )
-            if (
-                finding.loss.model != "none"
-                and not covered
-                and (unit, finding.quantity) not in charged
-            ):
+            # A step is measured from the level before it, so it adds to what a decline costs.
+            step = finding is leader and finding.source.startswith("daily")
+            taken = (unit, finding.quantity) in charged and not step
+            if finding.loss.model != "none" and not covered and not taken:
                 if kind(finding) is not Kind.SHADE:
                     charged.add((unit, finding.quantity))
                 elif any(unit == other for other, _ in charges):

@@ -97,7 +97,11 @@ class Trend:
         reference = np.where(np.isnan(last_year), first, last_year)
         np.copyto(self.healthy, recent - self.size, where=np.isnan(self.healthy) & (self.size < 0))
         reference = np.where(self.size < 0, self.healthy, reference)
-        change = Comparison(recent - reference, limits / SIGMAS)
+        # A peer that is declining itself would hide a second decline.
+        declining = np.append(self.size < 0, np.zeros(layout.arrays, np.bool_))
+        unfit, residual = layout.against(declining)[:, :width], recent - reference
+        residual[unfit & (~unfit & (residual == residual)).any(axis=0)] = np.nan
+        change = Comparison(residual, limits / SIGMAS)
         beyond = (change.residual < -limits) & (weeks[-1] - reference < -limits / 2)
         low = beyond.any(axis=0) & change.agree(sigmas=0)
         low[layout.betas] = False
