@@ -65,6 +65,10 @@ HEADERS = [
     "Ώρα;Τάση εισόδου {n} (V);Ρεύμα εισόδου {n} (A);Τάση δικτύου (V);Ρεύμα δικτύου (A)",
     "Время;Напряжение PV{n}, В;Ток PV{n}, А;Напряжение сети, В;Ток сети, А",
     "Amser;Foltedd {n} (V);Cerrynt {n} (A);Foltedd y prif gyflenwad (V);Cerrynt allan (A)",
+    "Tími;Spenna {n};Straumur {n};Netspenna;Netstraumur",
+    "Time;V_MPPT{n};A_MPPT{n};V_AC;A_AC",
+    "Time;Array {n} output voltage 5min;Array {n} output current 5min;Output V;Output A",
+    "Time;String {side[0]} Voltage;String {side[0]} Current;Phase U voltage;Phase U current",
     "ts;u_dc_{n};i_dc_{n};u_ac;i_ac",
     "when;dcVoltage{n};dcCurrent{n};acVoltage;acCurrent",
     "Time;U{n};I{n};U L1;I L1",
@@ -142,6 +146,14 @@ TIMES = {
     "dotted seconds": table(f"Dato;Tid;{NAMES}", times("%d.%m.%Y"), times("%H.%M.%S"), *PLAIN),
     "run together": table(f"Datum;Tijd;{NAMES}", times("%Y%m%d"), times("%H%M"), *PLAIN),
     "spreadsheet's numbers": table(f"Data;Ora;{NAMES}", SERIAL_DAYS, HOURS / 24, *PLAIN),
+    "a column for each part": table(
+        f"Jahr;Monat;Tag;Stunde;Minute;{NAMES}", *(times(f"%-{part}") for part in "YmdHM"), *PLAIN
+    ),
+    "zone in the preamble": table(f"Time zone: UTC\n\nTime;{NAMES}", IN_UTC, *PLAIN),
+    "clock first": table(f"Time;{NAMES}", times("%H:%M:%S %d/%m/%Y"), *PLAIN),
+    "as C prints it": table(f"Time;{NAMES}", times("%a %b %d %H:%M:%S %Y"), *PLAIN),
+    "as a formula": table(f"Time;{NAMES}", times('="%Y-%m-%d %H:%M"'), *PLAIN),
+    "a period": table(f"Date;Period;{NAMES}", times("%d.%m.%Y"), times("%H:%M - %H:59"), *PLAIN),
     "French": table(f"Date;{NAMES}", times("sam. %d juin %Y %Hh%M"), *PLAIN),
     "Italian": table(f"Data;{NAMES}", times("%d-giu-%y %H.%M"), *PLAIN),
     "Spanish": table(f"Fecha;{NAMES}", times("%d de junio de %Y, %H:%M"), *PLAIN),
@@ -237,6 +249,19 @@ SHAPES = {
         + long_rows("{time},{name},{value},kW", {"P DC1": KW[1], "P DC2": KW[3]}),
         ",",
     ),
+    "long in unknown words": text(
+        "Amser,Enw,Gwerth",
+        long_rows("{time},{name},{value}", dict(zip(NAMES.split(";"), PLAIN, strict=True))),
+        ",",
+    ),
+    "long with a numbered tag": text(
+        "time,mppt,parameter,value",
+        long_rows("{time},1,{name},{value}", {"voltage": V1, "current": I1})
+        + long_rows("{time},2,{name},{value}", {"voltage": V2, "current": I2}),
+        ",",
+    ),
+    "a row for each input": text("Time;String;U;I", rows(T, 1, V1, I1) + rows(T, 2, V2, I2)),
+    "repeats numbered by pandas": table("Time;Udc;Idc;Udc.1;Idc.1", T, *PLAIN),
     "HTML": "<html><table><tr><td>Report</table><table><tr><th rowspan=2>Time"
     "<th colspan=2>PV1<th colspan=2>PV2<tr><th>U<th>I<th>U<th>I" + html(rows(T, *PLAIN)),
     "Excel XML": excel_xml([["Time", *NAMES.split(";")], *rows(T, *PLAIN)]),
@@ -279,6 +304,10 @@ TWO_INVERTERS = {
     "one below the other": text(f"SN;Time;{NAMES}", rows(7, T, *PLAIN) + rows(8, T, *OTHER)),
     "an unknown header": text(
         f"Amser;Dyfais;{NAMES}", in_turns(rows(T, "un", *PLAIN), rows(T, "dau", *OTHER))
+    ),
+    "a row for each input": text(
+        "Time;Inverter;Input;Udc;Idc",
+        in_turns(*(rows(T, "ab"[n // 2], n % 2 + 1, *own) for n, own in enumerate(FOUR))),
     ),
     "repeated blocks": table(f"Time;INV;{NAMES};INV;{NAMES}", T, 1, *PLAIN, 2, *OTHER),
     "in the headers": table(
@@ -333,6 +362,12 @@ def test_each_inverter_gets_a_bus_and_none_is_merged(tmp_path, form):
     assert_reads(paths, site, FOUR)
     assert [array.bus for array in site.arrays] == ["inv1", "inv1", "inv2", "inv2"]
     assert len({spec.group for spec in site.specs.values()}) == 1
+
+
+def test_repeated_blocks_need_not_have_the_same_columns(tmp_path):
+    head = "Time;INV;Pdc1;Udc1;INV;Pdc1;Pdc2;Udc1;Udc2"
+    site, _ = site_from(save(tmp_path, table(head, T, 1, P1, V1, 2, P2, P1, V2, V1)))
+    assert list(site.specs) == ["inv1-pv1", "inv2-pv1", "inv2-pv2"]
 
 
 def test_a_sheet_for_each_inverter_in_a_folder_with_other_files(tmp_path):

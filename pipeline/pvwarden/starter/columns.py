@@ -1,13 +1,22 @@
 """The columns of a sheet that may be of use, with what their headers say."""
 
 import re
+from bisect import bisect
 from dataclasses import dataclass, replace
 
-from pvwarden.starter.meaning import ELECTRICAL, Meaning, meaning_of, names_device, roles_of
+from pvwarden.starter.meaning import (
+    ELECTRICAL,
+    UNKNOWN,
+    Meaning,
+    meaning_of,
+    names_device,
+    roles_of,
+)
 from pvwarden_edge.channels import WEATHER, is_channel, quantity_of
-from pvwarden_edge.recordings.header import Field, field_of
+from pvwarden_edge.recordings.header import Field, device_columns, field_of
 from pvwarden_edge.recordings.heading import JOINT, Heading
 from pvwarden_edge.recordings.units import parse_unit
+from pvwarden_edge.recordings.words import DEVICE
 from pvwarden_edge.site import MAX_STRINGS
 
 _CHANNEL = re.compile(r"(\w[\w-]{0,63})\.(.+)")
@@ -28,11 +37,13 @@ def find_columns(heading: Heading, skipped: list[int]) -> list[Column]:
     numbers = [n for n in range(len(heading.names)) if n not in skipped]
     if named := _named_as_channels(heading, numbers):
         return named
-    labels = {n: _labels(heading, n) for n in numbers}
+    labels = {n: [*_labels(heading, n), *_cell_unit(heading, n)] for n in numbers}
     # What every column has, such as the inverter's type, tells nothing.
     common = set.intersection(*map(set, labels.values())) if len(labels) > 1 else set()
     common = {label for label in common if not _says_side(label) and not parse_unit(label)}
     neighbours = {label for own in labels.values() for label in own}
+    markers = device_columns(heading, DEVICE)
+    starts = heading.find(heading.names[markers[0]]) if markers else []
     seen: dict[tuple[str, ...], int] = {}
     columns = []
     for n, own in labels.items():
@@ -40,6 +51,7 @@ def find_columns(heading: Heading, skipped: list[int]) -> list[Column]:
         devices = [label for label in own if len(own) > 1 and _is_device(label, own)]
         # A logger may repeat one block of names for each of its inverters.
         seen[tuple(own)] = repeat = seen.get(tuple(own), 0) + 1
+        repeat = bisect(starts, n) if len(starts) > 1 else repeat
         device = " ".join([*devices, *([f"#{repeat}"] * (repeat > 1))])
         words = [label for label in own if label not in devices and not parse_unit(label)]
         units = [label for label in own if parse_unit(label)]
@@ -49,7 +61,16 @@ def find_columns(heading: Heading, skipped: list[int]) -> list[Column]:
             columns.append(
                 Column(heading.name_of(n), field_of(heading, n, meaning.quantity, {}), meaning)
             )
-    return columns
+    known = [column for column in columns if column.meaning.quantity != UNKNOWN]
+    quantities = {column.meaning.quantity for column in known}
+    return known if "v" in quantities and quantities & {"i", "p"} else columns
+
+
+def _cell_unit(heading: Heading, column: int) -> list[str]:
+    """The unit that follows the column's first number, if any does."""
+    cell = "".join(heading.samples[0][column : column + 1]) if heading.samples else ""
+    unit = cell.lstrip("+-0123456789., ")
+    return [unit] if unit != cell and parse_unit(unit) else []
 
 
 def _labels(heading: Heading, column: int) -> list[str]:
@@ -62,7 +83,7 @@ def _labels(heading: Heading, column: int) -> list[str]:
 
 def _says_side(label: str) -> bool:
     """Whether a label is a few words such as `DC input` or `Voltage`, and no name or title."""
-    return roles_of(label) <= {*ELECTRICAL, "dc", "tracker", "string", "other", "filler"}
+    return roles_of(label) <= {*ELECTRICAL, "dc", "tracker", "string", "other", "output", "filler"}
 
 
 def _is_device(label: str, labels: list[str]) -> bool:

@@ -1,6 +1,7 @@
 """Reads exports for what they say about the plant."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,10 +12,11 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from pvwarden.starter.by_values import with_quantities
 from pvwarden.starter.draft import DraftArray, Export
 from pvwarden.starter.groups import find_groups
 from pvwarden.starter.inputs import Signal, find_inputs, split_devices
-from pvwarden.starter.meaning import ELECTRICAL
+from pvwarden.starter.meaning import ELECTRICAL, UNKNOWN
 from pvwarden.starter.sources import Rows, find_sources
 from pvwarden.starter.tables import Tables, guess_encoding, no_inputs, read_tables
 from pvwarden.starter.wiring import Wiring, find_wiring, strings_for
@@ -130,7 +132,9 @@ def _inverters(rows: Rows) -> Iterator[_Inverter]:
             signal = Signal(column.name, column.meaning, values, column.field.factor)
             devices.setdefault(column.meaning.device, []).append(signal)
     for device, signals in devices.items():
-        inputs = find_inputs([s for s in signals if s.meaning.quantity in ELECTRICAL])
+        inputs = find_inputs(
+            [s for s in with_quantities(signals) if s.meaning.quantity in ELECTRICAL]
+        )
         insulation = [s for s in signals if s.meaning.quantity == INSULATION and s.peak > 0]
         parts = split_devices(inputs)
         for name, own in parts:
@@ -171,8 +175,8 @@ def _choose(place: str, inverters: list[_Inverter], wanted: str | None) -> list[
     inverters = [own for own in inverters if own.inputs]
     matches = [own for own in inverters if row_label(own.title) == row_label(wanted)]
     matches = matches or [own for own in inverters if row_label(wanted) in row_label(own.title)]
-    if len(matches) != 1:
-        found = listed([inverter.title for inverter in inverters])
+    if len({inverter.title for inverter in matches}) != 1:
+        found = listed([*dict.fromkeys(inverter.title for inverter in inverters)])
         raise InputError(f'{place}: --device "{wanted}" must fit one of its devices: {found}')
     return matches
 
@@ -189,20 +193,26 @@ def _no_current(place: str, inverters: list[_Inverter]) -> InputError:
 
 def _name(inverters: list[_Inverter]) -> None:
     """Each of several inverters gets a bus, whose name goes before its arrays'."""
-    for number, inverter in enumerate(inverters, 1):
-        seen: Counter[str] = Counter()
+    titles = list(dict.fromkeys(inverter.title for inverter in inverters))
+    seen: Counter[str] = Counter()
+    for inverter in inverters:
         for array in inverter.wiring.arrays:
+            if own := re.sub(r"[^\w-]", "", inverter.rows.input)[:30].strip("-"):
+                array.name = f"pv{own}" if own.isdigit() else own
+            if len(titles) > 1:
+                array.bus = f"inv{titles.index(inverter.title) + 1}"
+                array.name, array.device = (
+                    f"{array.bus}-{array.name}"[:60],
+                    one_line(inverter.title),
+                )
             seen[array.name] += 1
             array.name += f"-{seen[array.name]}" * (seen[array.name] > 1)
-            if len(inverters) > 1:
-                array.bus, array.device = f"inv{number}", one_line(inverter.title)
-                array.name = f"{array.bus}-{array.name}"[:64]
 
 
 def _notes(chosen: list[_Inverter], others: list[_Inverter], device: str | None) -> Iterator[str]:
     for inverter in chosen:
         wiring = inverter.wiring
-        where = f"{wiring.arrays[0].bus}: " if len(chosen) > 1 else ""
+        where = f"{wiring.arrays[0].bus}: " if wiring.arrays[0].bus else ""
         if wiring.idle:
             yield (
                 f"{where}Left out, as they never carry current: {', '.join(wiring.idle)}. "
@@ -215,10 +225,14 @@ def _notes(chosen: list[_Inverter], others: list[_Inverter], device: str | None)
             yield f"{where}Judged by their values, the {name} are multiplied by {factor:g}."
         used = {header for array in wiring.arrays for header in array.columns.values()}
         meanings = [c.meaning for c in inverter.rows.columns if c.name in used and not c.channel]
-        if meanings and not any(meaning.is_dc for meaning in meanings):
+        if any(meaning.quantity == UNKNOWN for meaning in meanings):
+            yield f"{where}Voltage was told from current by the values alone. Check the columns."
+        elif meanings and not any(meaning.is_dc for meaning in meanings):
             yield f"{where}No header says DC. Check that {listed(sorted(used))} are DC inputs."
     if others:
-        titles = ", ".join(one_line(own.title) or own.inputs[0] for own in others)
+        titles = ", ".join(
+            one_line(f"{own.title} {own.rows.input}".strip()) or own.inputs[0] for own in others
+        )
         if device:
             yield f"Left out, as --device names another: {titles}."
         else:
@@ -230,7 +244,7 @@ def _group(inverters: list[_Inverter]) -> Iterator[str]:
     arrays = [(own.rows.time, array) for own in inverters for array in own.wiring.arrays]
     groups = find_groups([(time, array.current) for time, array in arrays])
     count = max(groups) + 1
-    if count == 1 and len(inverters) == 1:
+    if count == 1 and not arrays[0][1].bus:
         return
     names = {1: ["all"], 2: ["early", "late"], 3: ["early", "middle", "late"]}.get(count)
     names = names or [f"group{n + 1}" for n in range(count)]

@@ -174,6 +174,10 @@ def _without_totals(inputs: list[Input]) -> list[Input]:
     """A column with no number is a sum, unless the others count from 2 as in `UDC`, `UDC_2`."""
     for own in inputs:
         peers = [other for other in inputs if other.words == own.words and not other.is_string]
+        # pandas numbers a repeated header from its second: `Udc`, `Udc.1`.
+        headers = {signal.header for other in peers for signal in other.signals.values()}
+        if own.is_whole and not own.numbers and f"{own.signals['v'].header}.1" in headers:
+            own.numbers = (0,)
         if own.is_whole and not own.numbers and (1,) not in (other.numbers for other in peers):
             own.numbers = (1,) * any(other.is_whole and other.numbers for other in peers)
     whole = [own for own in inputs if own.is_whole and not own.is_string]

@@ -13,6 +13,8 @@ from pvwarden_edge.recordings.units import named_units, without_rating
 
 ELECTRICAL = ("p", "v", "i")
 """In `current power` and `tensione corrente continua`, the one that comes first here is meant."""
+UNKNOWN = "unknown"
+"""The quantity of a numbered column whose words are in no list."""
 
 _WORDS = {word: role for role, words in ROLES.items() for word in words.split()}
 _STEMS = {word[:-1]: role for word, role in _WORDS.items() if word.endswith("*")}
@@ -25,6 +27,7 @@ _LAST_A = re.compile(r"(?<![A-Z])A(?=\W*$)")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _DOTTED = re.compile(r"\b([acd])\.([ac])\b\.?", re.I)
+_INTERVAL = re.compile(r"(?<![^\s_(\[])\d\d?[ -]?min(ute)?s?(?![a-z])")
 _LETTERS = "abcdefgh"
 _SERIAL_DIGITS = 6
 
@@ -58,10 +61,16 @@ def meaning_of(labels: Sequence[str], device: str, neighbours: Collection[str]) 
     roles = {role for _, role in tokens}
     if {"irradiance", "temperature", "insulation"} & roles or (unit and unit not in ELECTRICAL):
         return _of_plant(tokens, unit, device)
-    quantity = unit or next((own for own in ELECTRICAL if own in roles), None)
-    if quantity is None or _is_excluded(tokens):
-        return None
+    if any(role in ELECTRICAL and len(word) > 2 for word, role in tokens):
+        # Beside a whole word, a letter names the input: `String W voltage`, `DC I voltage`.
+        tokens = [(word, "word" if word in _SYMBOLS else role) for word, role in tokens]
+        roles = {role for _, role in tokens}
+    quantity = unit or next((own for own in ELECTRICAL if own in roles), UNKNOWN)
+    if quantity == UNKNOWN and ("a", "letter") in tokens and roles.intersection(_OF_INPUTS):
+        tokens.remove(("a", "letter"))  # Amperes, as in `A_MPPT1`.
     own_device, words, numbers = _identity(tokens)
+    if _is_excluded(tokens) or (quantity == UNKNOWN and not numbers):
+        return None
     if "total" in roles and not numbers:
         words = (*words, "total")
     is_dc = bool(roles.intersection(_OF_INPUTS))
@@ -110,7 +119,7 @@ def device_in(text: str) -> str:
 def _of_plant(tokens: list[Token], quantity: str | None, device: str) -> Meaning | None:
     """Weather and insulation resistance."""
     roles = {role for _, role in tokens}
-    if roles & {"other", "horizontal"}:
+    if roles & {"other", "output", "horizontal"}:
         return None
     if "temperature" in roles or quantity == "module_temp":
         is_modules = any(word.startswith(OF_MODULES) for word, _ in tokens)
@@ -131,7 +140,9 @@ def _is_excluded(tokens: list[Token]) -> bool:
     inputs = (
         n for n in range(len(roles) - 1) if roles[n] in _OF_INPUTS and roles[n + 1] == "number"
     )
-    start = next(inputs, 0)
+    start = next(inputs, None)
+    if start is None:
+        return "other" in roles or "output" in roles
     return "other" in roles[start if start >= 3 else 0 :]
 
 
@@ -163,7 +174,7 @@ def _tokens(text: str, units: Sequence[str]) -> list[Token]:
     text = text[:300]
     for unit in units:
         text = " ".join(text.rsplit(unit, 1))
-    text = _CAMEL.sub(" ", _DOTTED.sub(r"\1\2 ", text))
+    text = _CAMEL.sub(" ", _DOTTED.sub(r"\1\2 ", _INTERVAL.sub(" ", text)))
     return [token for word in _TOKEN.findall(folded(text)) for token in _taken_apart(word)]
 
 

@@ -12,9 +12,10 @@ from pvwarden.starter.meaning import device_in
 from pvwarden.starter.tables import Table
 from pvwarden_edge.block import Floats
 from pvwarden_edge.errors import InputError
-from pvwarden_edge.recordings.labels import row_label
+from pvwarden_edge.recordings.labels import bare, row_label
 from pvwarden_edge.recordings.series import MOST_CLASHES, differ
 from pvwarden_edge.recordings.time_columns import dates_in
+from pvwarden_edge.recordings.words import INPUT
 from pvwarden_edge.settings.recording import Source
 
 _DIGITS = re.compile(r"\d[\d._-]{4,}\d")
@@ -30,6 +31,8 @@ class Rows:
 
     title: str
     """What the files call it."""
+    input: str
+    """Set where each input has rows of its own."""
     source: Source
     """How a site file picks these rows."""
     time: Floats
@@ -45,8 +48,9 @@ def find_sources(tables: Sequence[Table]) -> list[Rows]:
         preamble = own[0].serial if serials and not only_rows else None
         for pattern, same in _by_file(own):
             source = Source(only_rows=only_rows, preamble=preamble, files=[pattern] * bool(pattern))
-            title = " ".join(filter(None, (*own[0].only_rows.values(), preamble, pattern)))
-            found.append(_merged(title, source, same))
+            names = {bare(header) in INPUT: name for header, name in own[0].only_rows.items()}
+            title = " ".join(filter(None, (names.get(False), preamble, pattern)))
+            found.append(Rows(title, names.get(True, ""), source, *_merged(same)))
     return found
 
 
@@ -109,7 +113,7 @@ def _clashes(tables: list[Table]) -> Iterator[tuple[Table, Table]]:
                 yield table, later
 
 
-def _merged(title: str, source: Source, tables: list[Table]) -> Rows:
+def _merged(tables: list[Table]) -> tuple[Floats, dict[Column, Floats]]:
     time = np.unique(np.concatenate([table.samples.time for table in tables]))
     columns: dict[str, tuple[Column, Floats]] = {}
     for table in tables:
@@ -120,4 +124,4 @@ def _merged(title: str, source: Source, tables: list[Table]) -> Rows:
             own = table.samples.values[:, n]
             known = np.isfinite(own) & ~np.isin(own, _NO_VALUES * np.float32(column.field.factor))
             columns[column.name][1][rows[known]] = own[known]
-    return Rows(title, source, time, dict(columns.values()))
+    return time, dict(columns.values())

@@ -12,6 +12,7 @@ from pvwarden.starter.columns import Column, find_columns
 from pvwarden.starter.meaning import ELECTRICAL, roles_of
 from pvwarden_edge.block import Block, join
 from pvwarden_edge.errors import InputError
+from pvwarden_edge.recordings import words
 from pvwarden_edge.recordings.formats import open_files
 from pvwarden_edge.recordings.header import Layout, Part, device_columns
 from pvwarden_edge.recordings.heading import Heading, guess_heading
@@ -91,7 +92,7 @@ def read_tables(paths: Sequence[Path], site: Site) -> Tables:
     size = sum(own.rows * len(own.channels) for _, _, recordings in runs for own in recordings)
     for survey, columns, recordings in runs:
         heading, times = survey.layout.heading, survey.layout.times
-        time_header = heading.names[times.time] if times else ""
+        time_header = heading.names[times.time] if times and not times.calendar else ""
         time_header = time_header if len(heading.find(time_header)) == 1 else ""
         for part, recording in zip(survey.layout.parts, recordings, strict=True):
             if recording.rows:
@@ -121,20 +122,20 @@ def _plan(sheet: Sheet, site: Site, tables: Tables) -> tuple[Survey, list[Column
         raise _UselessError(error) from None
     assert times is not None
     columns = find_columns(heading, times.columns)
-    device, names = _devices(sheet, heading, times) if columns else (None, [])
-    taken = {*times.columns, device, *(column.field.column for column in columns)}
+    devices = (_devices(sheet, heading, times) if columns else []) or [{}]
+    taken = {*times.columns, *devices[0], *(column.field.column for column in columns)}
     others = [heading.name_of(n) for n, name in enumerate(heading.names) if name and n not in taken]
     if not columns:
         _check_not_daily(sheet, heading, times)
         raise _UselessError(no_inputs(sheet.name, others))
     tables.other_columns |= dict.fromkeys(others)
     fields = {column.name: column.field for column in columns}
-    parts = [Part(fields, {} if device is None else {device: name}) for name in names or [""]]
+    parts = [Part(fields, only_rows) for only_rows in devices]
     return Survey(sheet, Layout(heading, times, parts), site, tentative=True), columns
 
 
 def no_inputs(place: str, headers: Sequence[str]) -> InputError:
-    is_ac = any(roles_of(header) & {"other", "p"} for header in headers)
+    is_ac = any(roles_of(header) & {"other", "output", "p"} for header in headers)
     return InputError(
         f"{place}: has no DC voltage and current that can be told by their headers"
         f"{', only AC values or totals' if is_ac else ''} ({listed(headers)}); export the "
@@ -152,22 +153,39 @@ def _check_not_daily(sheet: Sheet, heading: Heading, times: TimeColumns) -> None
             raise _UselessError(error) from None
 
 
-def _devices(sheet: Sheet, heading: Heading, times: TimeColumns) -> tuple[int | None, list[str]]:
-    """The column that tells inverters apart, and their names. A name on one row is a note."""
-    columns = [*device_columns(heading), *_parting_columns(heading, times)]
-    columns = [n for n in dict.fromkeys(columns) if n not in times.columns][:6]
-    counts = {n: Counter[str]() for n in columns}
-    for chunk in sheet.chunks(heading.first_row, len(heading.names), columns) if columns else ():
-        for n, cells in zip(columns, chunk.columns, strict=True):
-            if len(counts[n]) <= _MOST_DEVICES:
-                counts[n].update(str(cell).strip().removesuffix(".0") for cell in cells)
-    names = {
-        n: [name for name, count in own.items() if count > 1 and name not in ("", heading.names[n])]
-        for n, own in counts.items()
-        if len(own) <= _MOST_DEVICES
+def _devices(sheet: Sheet, heading: Heading, times: TimeColumns) -> list[dict[int, str]]:
+    """For each inverter, or each input of one, the cells that mark its rows."""
+    inputs = device_columns(heading, words.INPUT)[:1]
+    devices = [*device_columns(heading, words.DEVICE), *_parting_columns(heading, times)]
+    devices = [n for n in dict.fromkeys(devices) if n not in (*times.columns, *inputs)][:6]
+    # Under a header such as `String` may stand a current, and not the string's number.
+    inputs = [n for n in inputs if 1 < len(set(heading.cells(n))) <= len(heading.samples) / 3]
+    inputs = [
+        n for n in inputs if not any(re.search(r"\d[.,]\d*[1-9]", c) for c in heading.cells(n))
+    ]
+    counts = {
+        key: Counter[tuple[str, ...]]()
+        for key in [(n, *inputs) for n in devices] or [(*inputs,)]
+        if key
     }
-    best = max(names, key=lambda n: len(names[n]), default=None)
-    return (best, names[best]) if best is not None and names[best] else (None, [])
+    columns = [*devices, *inputs]
+    for chunk in sheet.chunks(heading.first_row, len(heading.names), columns) if columns else ():
+        texts = ([str(cell).strip().removesuffix(".0") for cell in own] for own in chunk.columns)
+        cells = dict(zip(columns, texts, strict=True))
+        for key, own in counts.items():
+            if len(own) <= _MOST_DEVICES:
+                own.update(zip(*(cells[n] for n in key), strict=True))
+    # A name on a single row is a note, and the header may be repeated.
+    choices = [
+        [
+            dict(zip(key, names, strict=True))
+            for names, count in own.items()
+            if count > 1 and names[0] not in ("", heading.names[key[0]])
+        ]
+        for key, own in counts.items()
+        if len(own) <= _MOST_DEVICES
+    ]
+    return max(choices, key=len, default=[])
 
 
 def _parting_columns(heading: Heading, times: TimeColumns) -> Iterator[int]:

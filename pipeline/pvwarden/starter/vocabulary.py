@@ -6,13 +6,14 @@ Words that are run together, as in `Netzspannung` or `Vpv`, are taken apart and 
 
 ROLES = {
     "v": "u v volt volts voltage voltages vol vlt spannung* spg tension* tensao voltaj* voltagem "
-    "voltaggio spanning* spenning* spaending* spanding* jannite* napiec* napeti napatie napetost "
+    "vmp ump tensio voltaggio "
+    "spanning* spenning* spaending* spanding* jannite* napiec* napeti napatie napetost "
     "feszultseg* tensiun* gerilim* napon* itampa spriegums pinge ταση* напряжени* напруг* "
     "напрежени* 电压",
     "i": "i current currents curr cur amp amps ampere amperage strom strome stroem stromstarke "
     "stromstaerke stromstyrka courant* intensit* intensidad* corrente correnti corriente* stroom "
     "stroomsterkte virta prad pradu natezeni* proud* prud aram arama aramerosseg curent* akim* "
-    "struja tok srove strava vool ρευμα* ενταση ток струм* 电流",
+    "imp struja struje tok srove strava vool ρευμα* ενταση ток струм* 电流",
     "p": "p w power pwr pow watt watts leistung* puissance* potenza potencia vermogen effekt teho "
     "moc mocy vykon* teljesitmeny* putere* guc gucu snaga galia jauda voimsus ισχυς ισχυσ "
     "мощност* потужн* 功率",
@@ -33,7 +34,7 @@ ROLES = {
     "total": "total* tot sum summe gesamt* totaal totale all overall suma celk*",
     "other": "ac ca grid mains utility netz* net nett nat reseau red rete rede siec* sit site "
     "verkko* halozat* retea sebeke wechsel alternat* alterna wissel phase* fase* faz* l ph "
-    "output out ausgang* sortie salida saida uscita uitgang* wyjsci* vystup* active wirk* activa "
+    "active wirk* activa "
     "attiva reactive blind* reactiv* reattiva apparent* schein* factor faktor pf cos freq* "
     "bat batt* bater* akku* accu* akumul* bms charge charging discharg* lade* entlade* load "
     "verbrauch* consum* consom* eps backup meter zahler zaehler pcc ct feed* einspeis* export* "
@@ -42,6 +43,7 @@ ROLES = {
     "daily day today tages* month* year* max maximum maximal* min minimum peak rated nominal nenn* "
     "limit* soll set setpoint target ref start threshold protection status mode count efficiency "
     "wirkungsgrad ratio aux fan forecast expected deviation oc сет* мереж* батар* аккум*",
+    "output": "output out ausgang* sortie salida saida uscita uitgang* wyjsci* vystup*",
     "irradiance": "irradian* irradiat* irradiac* irraggiamento irr irrad poa gti radiation "
     "radiacion einstrahlung* bestrahlung* strahlung* ensoleillement rayonnement instraling "
     "instralning naslonecznienie oslunenie besugarzas",

@@ -24,6 +24,8 @@ _DOTTED_CLOCK = re.compile(
 )
 """As in `14.05` or `14h05`. It is a clock only after a whole date."""
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[T _]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?(\D.*)?")
+_PERIOD_END = re.compile(r"[-–] \d\d?:\d\d(:\d\d)?")
+"""As in `10:00 - 10:15`. An offset from UTC has no space after its sign."""
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
 _OFFSET = re.compile(r"(?:Z|UTC|GMT)|(?:UTC|GMT)? ?([-+])(\d\d?):?(\d\d)?(?: ?[A-Z]+)?")
 _TWO_WAY = re.compile(r"\D*\d\d?[-/ ]\d\d?[-/ ](?:\d\d|\d{4})\D*")
@@ -32,7 +34,7 @@ _TWO_WAY = re.compile(r"\D*\d\d?[-/ ]\d\d?[-/ ](?:\d\d|\d{4})\D*")
 
 def split_time(text: str) -> tuple[str, float, str] | None:
     """The date's text, the seconds since midnight and the zone's text."""
-    text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip().lstrip("'")
+    text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip().strip("'\"=")
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = compact.groups("")
         text = f"{year}-{month}-{day} {hour}:{minute}:{second or '00'}{zone}"
@@ -45,7 +47,13 @@ def split_time(text: str) -> tuple[str, float, str] | None:
         return None
     if clock[4]:
         hours = hours % 12 + (12 if clock[4] in "pP" else 0)
-    return text[: clock.start()].rstrip("T ,_"), hours * 3600 + minutes * 60 + seconds, clock[5]
+    day, rest = text[: clock.start()].rstrip("T ,_"), clock[5]
+    if rest[-1:].isdigit():
+        if _PERIOD_END.fullmatch(rest):
+            rest = ""
+        elif not is_date(day) and is_date(whole := f"{day} {rest}".strip(" ,")):
+            day, rest = whole, ""
+    return day, hours * 3600 + minutes * 60 + seconds, rest
 
 
 def _find_clock(text: str) -> re.Match[str] | None:

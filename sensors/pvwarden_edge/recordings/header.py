@@ -81,7 +81,8 @@ def find_layout(sheet: Sheet, site: Site) -> Layout | None:
     if not parts:
         return None
     picks_rows = any(part.only_rows for part in parts)
-    device = None if picks_rows else next(iter(device_columns(heading)), None)
+    devices = [] if picks_rows else device_columns(heading, words.DEVICE | words.INPUT)
+    device = next(iter(devices), None)
     return Layout(heading, find_times(sheet, heading, settings), parts, device)
 
 
@@ -92,9 +93,9 @@ def field_of(heading: Heading, column: int, channel: str, scale: Mapping[str, fl
     return Field(column, unit.factor, unit.offset) if unit else Field(column)
 
 
-def device_columns(heading: Heading) -> list[int]:
-    """Those whose headers say that they name an inverter, the one with the most names first."""
-    columns = [n for n, name in enumerate(heading.names) if bare(name) in words.DEVICE]
+def device_columns(heading: Heading, headers: frozenset[str]) -> list[int]:
+    """Those with one of these headers, the one that names the most devices first."""
+    columns = [n for n, name in enumerate(heading.names) if bare(name) in headers]
 
     def merit(column: int) -> tuple[int, bool]:
         name = bare(heading.names[column])

@@ -19,9 +19,10 @@ _MOST_ROWS = 8
 _SURE_RUN = 8
 """So many rows with a time in one column are samples, and not the dates of a preamble."""
 _STAMP = re.compile(
-    r"(?![\d.]+[eE]-)'?(?:[^\W\d]{2,12}[.,]{0,2} ){0,2}"
+    r"(?![\d.]+[eE]-)(?:'|=\")?(?:[^\W\d]{2,12}[.,]{0,2} ){0,2}"
     r"(?:\d{1,4}[-/.年] ?\w{1,12}[-/.月] ?\d{1,4}|\d\d?[:h]\d\d"
-    r"|\d\d?\.?(?: de)? [^\W\d]{3,12}\.?(?: de)? \d{2,4}|\d\d?, \d{4}|(?:19|20)\d{6}[T _]\d{4})"
+    r"|\d\d?\.?(?: de)? [^\W\d]{3,12}\.?(?: de)? \d{2,4}|\d\d?, \d{4}|\d\d? \d\d:\d\d"
+    r"|(?:19|20)\d{6}[T _]\d{4})"
 )
 _MOMENT = re.compile(r"\d[\d/.-]{5,}[T ,]+\d\d?:\d\d|[12]\d{9}(\d{3}){0,3}(\.\d+)?$")
 _NUMBERED = re.compile(r"(.*?) ?#([1-9]\d{0,4})")

@@ -17,7 +17,8 @@ from pvwarden_edge.recordings.sheet import Chunk, Numbers, Sheet
 from pvwarden_edge.recordings.spool import Spool
 from pvwarden_edge.recordings.survey import Survey, find_date_order
 from pvwarden_edge.recordings.time_columns import find_times
-from pvwarden_edge.recordings.words import DEVICE
+from pvwarden_edge.recordings.units import named_units
+from pvwarden_edge.recordings.words import DEVICE, INPUT
 from pvwarden_edge.site import Site
 
 _ONE_POLL_S = 5.0
@@ -40,6 +41,16 @@ def widened(sheet: Sheet, site: Site) -> Sheet | None:
         )
         if heading and name is not None and value is not None:
             return _WideSheet(sheet, heading, long, (name, value), site)
+    if heading and len(names) == 3:
+        # A time, a text and a number are long format in any language.
+        cells = [own for n in range(3) if (own := heading.cells(n))]
+        kinds = [
+            "t" if is_stamp(own[0]) else "n" if starts_as_number(own[0]) else "w" for own in cells
+        ]
+        if sorted(kinds) == ["n", "t", "w"] and not any(
+            named_units([heading.names[kinds.index("n")]])
+        ):
+            return _WideSheet(sheet, heading, LONG[-1], (kinds.index("w"), kinds.index("n")), site)
     return None
 
 
@@ -73,6 +84,8 @@ class _WideSheet:
             blocks = [join(list(recording.blocks())) for recording in recordings if recording.rows]
             self._series = [(block.time, block.values[:, 0]) for block in blocks]
         self.head = [["", *(key[n] for key in keys)] for n in range(len(naming))]
+        for row, column in zip(self.head[:-1], naming, strict=False):
+            row[:] = [f"{heading.names[column]} {tag}" if tag.isdigit() else tag for tag in row]
         self.head[-1][0] = "time"
 
     def chunks(
@@ -103,7 +116,7 @@ def _is_tag(heading: Heading, column: int, long: Long) -> bool:
     name, cells = bare(heading.names[column]), heading.cells(column)
     if not name or name in long.ignored.split() or any(map(is_stamp, cells[:5])):
         return False
-    return name in DEVICE or (bool(cells) and not all(map(starts_as_number, cells)))
+    return name in DEVICE | INPUT or (bool(cells) and not all(map(starts_as_number, cells)))
 
 
 def _distinct(sheet: Sheet, heading: Heading, columns: list[int]) -> list[tuple[str, ...]]:

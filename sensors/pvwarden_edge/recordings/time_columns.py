@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, timedelta, timezone, tzinfo
+from itertools import takewhile
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -29,7 +30,7 @@ SPREADSHEET_1970 = 25_569
 _Kind = Literal["moment", "date", "clock", "number"]
 _Spelling = Literal["", "share", "hhmm", "hhmmss", "dots"]
 _TIME_HEADER = re.compile(r"(time(stamp)?|date[/&]?time|seconds?|x-axis)([(\[].*[)\]])?")
-_CLOCK_ALONE = re.compile(r"(?:1899-12-3\d[T ])?(\d\d?[:h]\d\d.*)")
+_CLOCK_ALONE = re.compile(r"(?:1899-12-3\d[T ])?(\d\d?[:h]\d\d(?!.*\d[-/.]\d+[-/.]\d).*)")
 _DATE_IN_TEXT = re.compile(
     r"(?<!\d)(?:(?P<y>20\d\d)([-_./]?)(?P<m>\d\d)\2(?P<d>\d\d)"
     r"|(?P<local>\d\d?([-_./])\d\d?\6(?:20)?\d\d)|(?P<short>\d{6}))(?!\d)"
@@ -37,6 +38,8 @@ _DATE_IN_TEXT = re.compile(
 _NOT_THE_DAY = re.compile(r"export|creat|erstell|generat|print|saved|version|firmware|install")
 _ZONE_NAME = re.compile(r"\b[A-Z][a-z]+/[A-Z][A-Za-z_/-]+")
 _ZONE_OFFSET = re.compile(r"(?<![A-Z])(?:UTC|GMT)(?: ?[-+−] ?\d\d?(?::?\d\d)?)?(?![A-Z])")
+_ZONE_LINE = re.compile(r"\W*(?:time ?zone|zeitzone|tz)\W+(UTC|GMT|\w+/[\w/-]+)\s*", re.I)
+"""An offset in such a line does not count, since portals give the winter's all year."""
 _ORDERS: dict[str, DateOrder] = {"dm": "day-first", "md": "month-first", "ym": "year-first"}
 _ORDER = re.compile(r"\b(d|m|y)\1+[-/.](d|m)\2[-/.][dy]{2,4}\b")
 
@@ -54,14 +57,20 @@ class TimeColumns:
     """Factor and offset that turn numbers into seconds."""
     zone: tzinfo | None = None
     order: DateOrder | None = None
-    """These two are set where the header names them."""
+    """These two are set where the file names them."""
+    calendar: tuple[int, ...] = ()
+    """The columns of the year, month, day, hour, minute and perhaps second, if each has its own."""
 
     @property
     def columns(self) -> list[int]:
-        return [self.time] if self.date is None else [self.date, self.time]
+        return [*self.calendar] or [n for n in (self.date, self.time) if n is not None]
 
     def join(self, columns: Sequence[Column]) -> Column:
         """The cells of `columns` as one column, with the date in front of each time of day."""
+        if self.calendar:
+            rows = zip(*columns, strict=True)
+            parts = ([*(str(cell).strip().removesuffix(".0") for cell in row), "0"] for row in rows)
+            return ["{}-{}-{} {}:{:0>2}:{:0>2}".format(*own) for own in parts]
         times = columns[-1]
         if (self.date is None and not self.day) or not (self.spelling or isinstance(times, list)):
             return times
@@ -86,6 +95,8 @@ def find_times(sheet: Sheet, heading: Heading, settings: RecordingSettings) -> T
         raise no_such_column(sheet, heading.names, mapped, "recording.columns")
     if not named and settings.sample_rate:
         return None
+    if not named and len(calendar := _calendar(heading)) >= 5:
+        return TimeColumns(calendar[0], zone=_zone([], heading), calendar=calendar)
     kinds = {n: kind for n in range(min(len(heading.names), 64)) if (kind := _kind(heading, n))}
     dates = [n for n, name in enumerate(heading.names) if bare(name) in words.DATE]
     time = named[0] if named else next(_likely_times(heading, kinds, dates), None)
@@ -108,9 +119,15 @@ def find_times(sheet: Sheet, heading: Heading, settings: RecordingSettings) -> T
         _day(sheet, heading) if kind == "clock" and date is None else None,
         spelling,
         (settings.scale["time"], 0.0) if "time" in settings.scale else _scale(sheet, heading, time),
-        _zone(labels),
+        _zone(labels, heading),
         _ORDERS.get(order[1] + order[2]) if order else None,
     )
+
+
+def _calendar(heading: Heading) -> tuple[int, ...]:
+    names = [bare(name) for name in heading.names[:64]]
+    found = (next((n for n, name in enumerate(names) if name in own), -1) for own in words.CALENDAR)
+    return tuple(takewhile(lambda column: column >= 0, found))
 
 
 def _kind(heading: Heading, column: int) -> _Kind | None:
@@ -249,8 +266,10 @@ def _day(sheet: Sheet, heading: Heading) -> str:
     )
 
 
-def _zone(labels: Sequence[str]) -> tzinfo | None:
-    text = " ".join(labels)[:300]
+def _zone(labels: Sequence[str], heading: Heading) -> tzinfo | None:
+    lines = (" ".join(filter(None, cells))[:100] for cells in heading.preamble)
+    stated = [match[1] for line in lines if (match := _ZONE_LINE.fullmatch(line))]
+    text = " ".join([*labels, *stated])[:300]
     for name in _ZONE_NAME.findall(text):
         with suppress(ZoneInfoNotFoundError, ValueError, OSError):
             return ZoneInfo(name)

@@ -24,6 +24,20 @@ DEVICE = _words(
     "invertteri invertor sourcekey address adresse adres инвертор"
 )
 """Headers of a column that tells the inverters of one table apart."""
+INPUT = _words(
+    "mppt mpp tracker string stringid strang streng stringa chaine cadena input dcinput pvinput "
+    "eingang entree entrada ingresso ingang wejscie vstup port"
+)
+"""Headers of a column that tells the inputs of one inverter apart."""
+CALENDAR = (
+    _words("year jahr annee ano anno jaar rok ar vuosi"),
+    _words("month monat mois mes mese maand miesiac mesic manad kuukausi"),
+    _words("day tag jour dia giorno dag dzien den paiva"),
+    _words("hour stunde heure hora ora uur godzina hodina timme tunti"),
+    _words("minute minuto minuut minuta minut minuutti min"),
+    _words("second sekunde seconde segundo secondo sekunda sekund sec"),
+)
+"""Headers of a time that has a column for each of its parts. The seconds may be absent."""
 SUMMARIES = _words(
     "total totals sum average mean summe gesamt mittelwert durchschnitt totale totaal totalt "
     "somme moyenne suma soma somma media promedio gemiddelde razem celkem summa yhteensa"
