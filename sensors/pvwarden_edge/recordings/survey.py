@@ -43,6 +43,8 @@ class Survey:
     def __init__(self, sheet: Sheet, layout: Layout, site: Site, tentative: bool = False) -> None:
         self.sheet = sheet
         self.layout = layout
+        # The first rows have served to find the layout. Those of a year's files would fill memory.
+        del sheet.head[layout.heading.first_row :], layout.heading.samples[:]
         self.rows = 0
         self._site = site
         self._tentative = tentative
