@@ -1,6 +1,6 @@
 """Run a cluster in network namespaces, disturb it, and compare it with one undisturbed process.
 
-    python -m benchmarks.cluster [--kills 10] [--seed 1]
+    python -m benchmarks.cluster [--kills 10] [--short-cuts 0] [--seed 1]
 
 It needs root and iproute2. The namespaces are its own, and it removes them afterwards.
 """
@@ -25,7 +25,8 @@ from pvwarden.flow.cluster.link import UNREACHABLE_S
 
 PROCESSES, HOSTS = 3, 4
 SHORT_CUT_S = UNREACHABLE_S / 3
-"""The cluster rides through a cut of this length."""
+"""The cluster runs on through a cut of this length. Its arrays then lag each other and are judged
+apart, so an event can differ from that of one process, and the comparison shows how."""
 PLANT_S_PER_STEP = 40
 """The recording plays in real time, and must outlast the disturbances."""
 
@@ -76,9 +77,9 @@ def resize(size, cluster, dice):
     cluster.resize(size)
 
 
-def plan(kills, dice):
+def plan(kills, short_cuts, dice):
     """(name, disturbance). Three processes meet all but the resizes, which come back to three."""
-    steps = [("kill", kill)] * kills + [("short cut", short_cut)] * 2
+    steps = [("kill", kill)] * kills + [("short cut", short_cut)] * short_cuts
     steps += [(f"long cut of {cut}", partial(long_cut, cut)) for cut in ([0], [2], [1, 2])]
     dice.shuffle(steps)
     resizes = [(f"resize to {size}", partial(resize, size)) for size in (4, 2, 1)]
@@ -107,7 +108,7 @@ def disturbed(folder, hosts, site_file, recording, seconds, steps, dice):
 
 def measure(options, folder):
     dice = random.Random(options.seed)
-    steps = plan(options.kills, dice)
+    steps = plan(options.kills, options.short_cuts, dice)
     seconds, site_file = PLANT_S_PER_STEP * len(steps), write_site(folder)
     recording, injected = simulate(folder, seconds, site_file)
     expected = undisturbed(folder / "one", recording, seconds, site_file)
@@ -134,6 +135,7 @@ def measure(options, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=10)
+    parser.add_argument("--short-cuts", type=int, default=0)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="a new folder for the logs and the state")
     parser.add_argument("--inside", help=argparse.SUPPRESS)

@@ -148,6 +148,10 @@ def command(
             )
         except OutageError as outage:
             log.error("%s", outage)
+            if peers:
+                stack.close()
+                # Bytewax leaves its worker running, which would abort the interpreter's shutdown.
+                os._exit(1)
             raise typer.Exit(1) from None
 
 
