@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from pvwarden.diagnose.causes import CAUSES
+from pvwarden_edge.settings.thresholds import Limits
+
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
@@ -27,7 +30,7 @@ def links(page):
         yield (page.parent / name if name else page).resolve(), anchor
 
 
-@pytest.mark.parametrize("page", [README, *MANUAL], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [README, ROOT / "CONTRIBUTING.md", *MANUAL], ids=lambda page: page.name)
 def test_every_relative_link_resolves(page):
     broken = [
         f"{file.name}#{anchor}"
@@ -39,3 +42,12 @@ def test_every_relative_link_resolves(page):
 
 def test_the_readme_links_to_every_page():
     assert {page.resolve() for page in MANUAL} <= {file for file, _ in links(README)}
+
+
+@pytest.mark.parametrize(
+    ("page", "words"),
+    [("causes.md", {row.cause for row in CAUSES.values()}), ("site-file.md", Limits.model_fields)],
+)
+def test_every_cause_and_threshold_is_explained(page, words):
+    text = (ROOT / "docs" / page).read_text()
+    assert [word for word in words if f"`{word}`" not in text] == []

@@ -49,13 +49,13 @@ class Limits(Table):
     shade_s: PositiveFloat = 60.0
     """How long a shortfall must last to be shade. A cloud's edge crosses a plant in less."""
     lasting_s: PositiveFloat = 9000.0
-    """Daylight through which a shortfall must hold level to be a fault. Shadows move in less."""
+    """How long an input must rest near Voc where nothing shows the sun. A dawn takes less."""
     clear_s: PositiveFloat = 300.0
     """Shortest healthy daylight before an alarm clears."""
     frozen_s: PositiveFloat = 2700.0
     """Daylight without any change in a value. The sun moves 11° in that time."""
     silence_s: PositiveFloat = 30.0
-    """Shortest silence that is `no_data`; for slow loggers, four of their intervals."""
+    """Shortest silence that is `no_data`. Slow loggers get an hour."""
 
     # Daily figures. Each limit also follows the array's own noise, above these floors.
     daily_voltage_drop: Share = 0.01
