@@ -30,7 +30,9 @@ def links(page):
         yield (page.parent / name if name else page).resolve(), anchor
 
 
-@pytest.mark.parametrize("page", [README, ROOT / "CONTRIBUTING.md", *MANUAL], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [README, ROOT / "CONTRIBUTING.md", *MANUAL], ids=lambda page: page.name
+)
 def test_every_relative_link_resolves(page):
     broken = [
         f"{file.name}#{anchor}"

@@ -27,7 +27,7 @@ _YEAR, _KEPT = 52, 57
 """Weeks."""
 _RECENT, _FIRST = 3, 6
 """Weeks that give the present level, and in the first year the level to hold it against."""
-_SEASON = 0.75
+_SEASON = 0.7
 """Arrays whose ratio swings within a day lie differently to the sun, and so it swings with the
 seasons too: by this many times as much."""
 
@@ -124,8 +124,11 @@ class Trend:
                 self.healthy[:, signal], self.size[signal] = reference[:, signal], size
             course = weeks[:, np.nanargmax(change.weights[:, signal]), signal]
             course = course - reference[np.nanargmax(change.weights[:, signal]), signal]
-            named = signature.decline(float(np.exp(size)), is_voltage(signal, layout))
-            weeks_ago = _weeks_since_onset(course, size)
+            ratio, weeks_ago = float(np.exp(size)), _weeks_since_onset(course, size)
+            named = signature.decline(ratio, is_voltage(signal, layout))
+            if weeks_ago <= _RECENT and not is_voltage(signal, layout):
+                # A step that was too small for single days.
+                named = signature.current_lost(ratio, 1)
             onset = day.time - weeks_ago * WEEK_S
             # The latest weeks lie behind a loss that is still growing.
             ahead = named.loss._replace(size=named.loss.size * (1 + 2 / max(weeks_ago, 12)))
