@@ -27,8 +27,7 @@ def medians(measure, runs):
 
 
 def analysis(folder, runs):
-    pairs = sorted((offline.analysis(folder) for _ in range(runs)), key=lambda p: p[0] / p[2])
-    whole, section, numpy = pairs[runs // 2]
+    whole, section, numpy = offline.analysis(folder, runs)
     row("Diagnosis of a healthy waveform block", whole, numpy, "µs", "at most 1.5")
     row("Of that, judging its reading a second", section, numpy, "µs", "")
 

@@ -16,7 +16,6 @@ from pvwarden_edge.site import load_site
 from tests.programs import BIN
 
 SECONDS = 30
-RUNS = 5
 _MEASURE = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
@@ -25,13 +24,13 @@ print(used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
 """
 
 
-def analysis(folder):
+def analysis(folder, runs):
     """Microseconds of processor time for a block; medians.
 
     They are for the whole diagnosis, its part after the intake, and one pass of NumPy.
     """
     site = load_site(write_site(folder, 4, 68))
-    return [median(costs) for costs in zip(*(_analysis(site) for _ in range(RUNS)), strict=True)]
+    return [median(costs) for costs in zip(*(_analysis(site) for _ in range(runs)), strict=True)]
 
 
 def _analysis(site):
@@ -53,7 +52,7 @@ def _analysis(site):
     return [1e6 * seconds / blocks for seconds in (whole, sections, numpys)]
 
 
-def analyze(folder, site_file, log, runs=RUNS):
+def analyze(folder, site_file, log, runs):
     """Processor seconds of `analyze` and of a process that reads the file with pandas, as medians,
     and the megabytes of `analyze` at its peak."""
     ours = [BIN / "pvwarden", "analyze", "--site", site_file, log]
