@@ -30,7 +30,7 @@ def test_a_retained_request_is_refused():
         (b"[" * 2000, "send JSON like"),
         (b" " * 3000, "at most 2048"),
         (b'{"action": "acknowledge"}', '"id" is missing'),
-        (b'{"action": "clear", "id": "x"}', "'acknowledge', 'shelve' or 'unshelve'"),
+        (b'{"action": "clear", "id": "x"}', "'acknowledge', 'shelve', 'unshelve' or 'relearn'"),
         (b'{"action": "shelve", "id": "x"}', 'needs "seconds"'),
         (b'{"action": "shelve", "id": "x", "seconds": 1e9}', "30 days"),
         (b'{"action": "shelve", "id": "x", "seconds": NaN}', "finite"),

@@ -87,6 +87,8 @@ class Losses:
             lost_w, heard = 0.0, False
             for unit, finding in _charges(alarm, layout, charged):
                 array, own = layout.array_of[unit], _watts(seen, rows, unit, finding)
+                # A burst's alarm can overtake the readings from before it.
+                own[seen.readings.time[rows] < finding.onset] = 0
                 of_shade = kind(finding) is Kind.SHADE
                 own *= shaded[:, unit] if of_shade else 1
                 alarm.lost_mj += (lost_mj := int(thousandths(own * dt[:, array]).sum()))
