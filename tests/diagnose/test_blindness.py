@@ -5,7 +5,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from pvwarden.events import Kind, TwoSenders
+from pvwarden.events import Farewell, Kind, TwoSenders
 from pvwarden_edge.block import Block
 from tests.diagnose.live import Live
 from tests.diagnose.plants import (
@@ -78,6 +78,14 @@ def test_a_logger_that_wakes_before_the_first_current_may_still_wake_late_on_a_d
     columns = {"v": warm(time), "i": np.where(dark, 0.2, 8.5) * sun(time)}
     columns["i"][np.isclose(hour, 5 + 55 / 60)] = 9  # the logger's first value is nonsense
     assert events_of(site_of(1), [[blocks_of(time, {"a1": columns})[0][heard]]]) == []
+
+
+def test_two_clean_exits_in_one_backlog_are_both_no_silence():
+    live, farewell = Live(site_of(3)), Farewell("a1")
+    runs = [[reading("a1", NOON + at + n, 8, 8, 8) for n in range(5)] for at in (-900, -600, -300)]
+    live.step(live.intakes["a1"].feed([*runs[0], farewell, *runs[1], farewell, *runs[2]]))
+    assert live.state("a1").time == NOON - 296
+    assert live.events == []
 
 
 def test_two_senders_under_one_name_are_an_alarm_until_one_stops():

@@ -31,7 +31,9 @@ class Cadence:
         self._behind: list[float] = saved.get("behind", [math.inf, 0])
         self.last_value: Floats = np.full(arrays, saved.get("last_value", -math.inf))
         """The time of each array's latest row that was not blank."""
-        self._excused_after: float = saved.get("excused_after", math.nan)
+        excused = np.atleast_1d(saved.get("excused_after", []))
+        self._excused_after: list[float] = excused[excused == excused].tolist()
+        """The times after which a gap is no silence, until the rows have passed them."""
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -40,12 +42,12 @@ class Cadence:
             "gaps": self._gaps.tolist(),
             "behind": list(self._behind),
             "last_value": self.last_value.tolist(),
-            "excused_after": self._excused_after,
+            "excused_after": list(self._excused_after),
         }
 
     def excuse(self) -> None:
         """The gap after the latest sample is no silence."""
-        self._excused_after = self.latest
+        self._excused_after = sorted({*self._excused_after, self.latest})
 
     def only_new(self, block: Block) -> tuple[Block, ClockStep | None]:
         """The samples later than any so far, and the step if a clock has just gone back."""
@@ -83,10 +85,11 @@ class Cadence:
             for row, present in enumerate(~absent):
                 own = self._advance(time[row : row + 1], present)
                 gaps[row, present], interval[row, present] = own[0][0], own[1][0]
-        silence, after = gaps, self._excused_after
-        if after == after and after < time[-1]:
+        silence = gaps
+        for after in self._excused_after:
             excused = (time[:, None] - gaps <= after + 1e-3) & (after < time[:, None])
-            silence = np.where(excused, 0, gaps)
+            silence = np.where(excused, 0, silence)
+        self._excused_after = [after for after in self._excused_after if after >= time[-1]]
         dt = np.minimum(gaps, 1.5 * interval)
         return {"gap": gaps, "silence": silence, "interval": interval, "dt": dt}
 
