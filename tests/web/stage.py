@@ -25,7 +25,7 @@ class Stage:
 
 @contextmanager
 def staged(server, folder, site=None, controls=None):
-    site, broker = site or site_of(), Broker.from_url(server.url)
+    site, broker = site or site_of(buses={"dc1": {"policy": "advise"}}), Broker.from_url(server.url)
     pipeline = Connection(broker, "test", status=Topics(site.name).status("pipeline"))
     with ExitStack() as stack:
         stack.callback(pipeline.start_now().close)

@@ -153,6 +153,15 @@ def test_users_text_stays_text(stage, tab):
     expect(tab.locator("#made")).to_have_count(0)
 
 
+def test_a_site_that_names_no_bus_is_shown_no_advice_on_switches(mosquitto, tmp_path, tab):
+    event = alarm()
+    with staged(mosquitto, tmp_path, site_of()) as stage:
+        stage.show(event, faulty(event), SwitchEvent("dc1", None, NOON, "advice", "Would trip"))
+        tab.goto(stage.url)
+        expect(tab.locator(".summary")).to_have_count(1)
+        expect(tab.locator("#bus-dc1")).to_have_count(0)
+
+
 def test_a_large_plant_with_long_names_fits_a_phone(mosquitto, tmp_path, tab):
     name = "north_roof_inverter_12_tracker_3_" + "x" * 30
     arrays = [{"name": name, "strings": 68}, {"name": "a2", "strings": 8}]

@@ -46,5 +46,11 @@ def _words(evidence: Mapping[str, Any]) -> dict[str, Any]:
         **evidence,
         "channel": _CHANNELS.get(evidence.get("channel", ""), evidence.get("channel")),
         "resistance": "a low-resistance" if solid else "a resistive",
-        "modules": f"about {bridged:g} of {total} modules" if bridged else "some cells",
+        "modules": _modules(bridged, total),
     }
+
+
+def _modules(bridged: float | None, total: int | None) -> str:
+    if not bridged:
+        return "some cells"
+    return f"about {bridged:g} of {total} modules" if bridged >= 1 else "part of a module"

@@ -17,7 +17,7 @@ from pvwarden.cli.what_was_read import (
     when,
 )
 from pvwarden.diagnose.methods import describe_methods
-from pvwarden.events import SEVERITIES, AlarmEvent, Kind
+from pvwarden.events import SEVERITIES, AlarmEvent, ArrayState, Kind
 
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "cyan"}
 _MOST_SHADE_ROWS = 5
@@ -40,6 +40,10 @@ def print_findings(analysis: Analysis) -> None:
     if listed:
         _print_table(console, listed, site.zone)
     for line in _shade_lines(folded, list(site.specs)):
+        console.print(line, style=_STYLES["info"])
+    states = [output for output in analysis.outputs() if isinstance(output, ArrayState)]
+    if (shade_kwh := sum(state.shade_kwh for state in states)) >= 0.1:
+        line = f"Shade and snow cost {words.energy(shade_kwh)} in all, known shadows included."
         console.print(line, style=_STYLES["info"])
     for line in unjudged_lines(analysis):
         console.print(line, style="yellow")

@@ -22,7 +22,7 @@ def others(values: Floats) -> Floats:
     if width <= _FEW:
         columns = list(values.T)
         rests = (columns[:k] + columns[k + 1 :] for k in range(width))
-        return np.stack([reduce(np.fmax, rest) for rest in rests], axis=1)
+        return np.array([reduce(np.fmax, rest) for rest in rests]).T
     ordered, known = _sorted(values)
     rank = np.minimum((_RANK * (known - 1)).astype(int), width - 2) + np.arange(rows) * width
     lower, upper = ordered.take(rank)[:, None], ordered.take(rank + 1)[:, None]

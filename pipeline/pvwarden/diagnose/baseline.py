@@ -28,7 +28,7 @@ _FIXED = 0.004
 
 
 def slot_of(time: Floats) -> Ints:
-    return (time // (DAY_S / SLOTS)).astype(np.int64) % SLOTS
+    return np.floor(time).astype(np.int64) // (int(DAY_S) // SLOTS) % SLOTS
 
 
 @dataclass(frozen=True, slots=True)
@@ -155,7 +155,7 @@ class Baseline:
         """A day's levels, with NaN for those that are not to be learned."""
         remember(self.levels, levels)
         square = np.minimum(np.abs(levels - usual), 3 * noise) ** 2
-        variance = np.nan_to_num(self.variance)
+        variance = np.fmax(self.variance, 0)
         np.copyto(
             self.variance, variance + (square - variance) / _NOISE_DAYS, where=square == square
         )
@@ -168,7 +168,7 @@ class Baseline:
         remember(self.volts, day.volts)
         remember(self.peaks, day.peak)
         lit = np.where(day.voltage > 0, day.current, np.nan)
-        low, high = quantiles(np.stack((day.voltage, lit), axis=1), (0.1, 0.9), 12)
+        low, high = quantiles(np.array((day.voltage, lit)).swapaxes(0, 1), (0.1, 0.9), 12)
         remember(self.wander, np.where(high[1] > 1.5 * low[1], high[0] / low[0] - 1, np.nan))
         if day.time - self.envelope_from > _ENVELOPE_S:
             # An array that has stopped keeps its envelope, which then tells when it should run.

@@ -82,8 +82,8 @@ class DayLog:
 
     def add(self, new: Samples, rows: slice) -> None:
         time = new.time[rows]
-        cells = (time // _CELL_S).astype(int) % _CELLS
-        (last,) = np.append(cells[1:] != cells[:-1], True).nonzero()
+        cells = np.floor(time).astype(np.int64) // _CELL_S % _CELLS
+        (last,) = np.concatenate((cells[1:] != cells[:-1], [True])).nonzero()
         self.energy += np.add.reduce(new.energy[:, rows], 1)
         kept = rows if len(last) == len(time) else rows.start + last
         self.signals[cells[last]], self.plain[:, cells[last]] = (

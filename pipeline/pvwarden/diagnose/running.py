@@ -110,9 +110,11 @@ def quantiles(values: Floats, shares: tuple[float, ...], least: int = 1) -> Floa
         return blank(len(shares), *values.shape[1:])
     columns = values.reshape(count, -1).T.copy()
     columns.sort()
-    places = _places(count, shares, least).take(np.add.reduce(columns == columns, 1), 2)
-    below, above = columns.take(places + np.arange(0, columns.size, count))
-    found: Floats = (below + above) / 2
+    known: Ints = np.add.reduce(columns == columns, 1)
+    places = _places(count, shares, least).take(known, 2)
+    places += np.arange(0, columns.size, count)
+    neighbours = columns.take(places)
+    found: Floats = (neighbours[0] + neighbours[1]) / 2
     return found.reshape(len(shares), *values.shape[1:])
 
 

@@ -102,7 +102,7 @@ def _flaw(url: str) -> str:
     if not separator:
         return "the URL names no service; give an Apprise URL such as ntfy://TOPIC"
     if scheme in ("http", "https"):
-        return "Apprise does not know this web address; for a webhook use jsons://HOST/PATH"
+        return "Apprise does not know this web address; for a webhook use jsons:// or, without TLS, json://"
     if scheme in apprise.NotificationManager():  # type: ignore[no-untyped-call]
         return f"Apprise cannot use this {scheme}:// URL; check it against Apprise's manual"
     return "Apprise knows no service by the name before ://; check its spelling"

@@ -95,7 +95,8 @@ class LivePage:
             # The diagram shows positions, and a reply names its command.
             latest = self.history.switch_events(bus, 30, without=["position", "command"])
             events = [e for e in latest if e.fields.get("result") != "selected"][:_SWITCH_LINES]
-            if has_box or events:
+            # Advice on switches would only alarm an owner who has none, and has not asked for it.
+            if has_box or (events and bus in site.buses):
                 box = self.picture.boxes.get(bus)
                 panels.append(switches(bus, has_box, box, events, site.zone))
         return panels

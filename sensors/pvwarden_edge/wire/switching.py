@@ -52,7 +52,7 @@ Cause = Literal[
 class Part(BaseModel):
     """Unknown keys are ignored, so that a later release may add some within a format."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class Message(Part):

@@ -92,7 +92,7 @@ class Daily:
         floor = floors(layout)
         usual, noise = baseline.usual_and_noise(floor)
         today = Comparison(day.level - usual, noise)
-        steps = np.zeros_like(floor)
+        steps = np.zeros(len(floor), np.float32)
         found = self._recoveries(day, noise, steps, layout) if self.size.any() else []
 
         # Shade leaves some of the day's readings whole, and a fault leaves none.
@@ -103,7 +103,9 @@ class Daily:
             best < today.residual * least
         )
         # A peer that may just have been repaired is no reference.
-        low &= ~layout.against((self.well_days > 0) | (steps > 0))
+        healing = self.well_days > 0
+        if found or healing.any():
+            low &= ~layout.against(healing | (steps > 0))
         suspect = low.any(axis=0) & today.agree(sigmas=1.5) & (steps == 0)
         # The weather moves α far more than it moves VFR.
         suspect[layout.alphas] &= ~today.judged[layout.voltages]
@@ -113,7 +115,7 @@ class Daily:
             so_far = Comparison(self.run[1] - usual, noise).estimate
             self.days[running & (self.days > 1) & (today.estimate < 3 * so_far)] = 0
         self._count_energy(day, suspect, well, layout)
-        for signal in np.flatnonzero(suspect).tolist():
+        for signal in suspect.nonzero()[0].tolist():
             self._extend(signal, day, today, baseline, layout)
             run = self.run[: self.days[signal], :, signal]
             if len(run) < layout.signal_limit("sunny_days")[signal]:
@@ -130,21 +132,22 @@ class Daily:
             levels = np.where(over & (self.days - suspect > number), self.run[number], np.nan)
             baseline.learn_levels(levels, usual, noise)
         self.days[over] = 0
-        shifts = steps - np.where(layout.against(steps != 0), steps[layout.peers], 0)
+        shifts = np.zeros(usual.shape, np.float32)
         if steps.any():
+            shifts = steps - np.where(layout.against(steps != 0), steps[layout.peers], 0)
             baseline.shift(shifts)
             self.days[
                 layout.against(steps != 0).any(axis=0) & (layout.peers[1:] < 0).all(axis=0)
             ] = 0
-        settled = ~layout.pairs_with((self.days > 0) | (self.well_days > 0))
+        settled = ~layout.pairs_with((self.days > 0) | healing)
         baseline.learn_levels(np.where(settled, day.level, np.nan), usual + shifts, noise)
         baseline.learn(day, settled)
-        return found, ~layout.pairs_with(self.well_days > 0), shifts
+        return found, ~layout.pairs_with(healing), shifts
 
     def _count_energy(self, day: Day, suspect: Flags, well: Flags, layout: Layout) -> None:
         """A fault began at some time between the last good day and the first bad one."""
         energy, starts = (
-            np.stack((day.joules, day.heat))[:, layout.unit_of],
+            np.array((day.joules, day.heat)).take(layout.unit_of, 1),
             suspect & (self.days == 0),
         )
         self.energy[:] = np.where(
@@ -205,7 +208,7 @@ class Daily:
         known = ~np.isnan(ratio + current)
         order = np.argsort(current[known], kind="stable")
         thirds = np.array_split(np.column_stack((ratio[known], current[known]))[order], 3)
-        (dim, weak), (_, usual), (bright, strong) = (np.median(third, axis=0) for third in thirds)
+        (dim, weak), (_, usual), (bright, strong) = map(median, thirds)
         drop = today.residual[reference, signal] + self.size[signal]
         lever = drop * (strong - weak) / usual
         sums[[_SLOPE, _LEVER]] += (bright - dim) * lever, lever**2

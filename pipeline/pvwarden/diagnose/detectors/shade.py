@@ -88,7 +88,7 @@ class Shade:
 
     def renew(self, time: float) -> None:
         depths = self.depths.max(axis=0)
-        near = np.max([np.roll(depths, shift, axis=0) for shift in range(-2, 3)], axis=0)
+        near = depths[(np.arange(SLOTS) + np.arange(-2, 3)[:, None]) % SLOTS].max(axis=0)
         self.known[:] = np.where(near > 0, near + _DEEPER, 0)
         if time - self.depths_from > _REMEMBERED_S:
             self.depths[1], self.depths[0], self.depths_from = self.depths[0], 0, time

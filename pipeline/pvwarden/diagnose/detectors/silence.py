@@ -139,12 +139,12 @@ def _due(
     sender sleeps at night, and so on a dark morning too, it counts from the hour of its best light
     on the next day.
     """
-    slots = slot_of(np.nan_to_num(since))
+    slots = slot_of(np.fmax(since, 0))
     waits = []
     usual_light = np.maximum(usual.peak / 3, layout.limit("min_light"))
     for least, soonest in ((usual_light, 1), (usual.peak, SLOTS // 4)):
         thrice = np.arange(3 * SLOTS)[:, None]
-        bright = np.where(np.tile(usual.envelope >= least, (3, 1)), thrice, np.inf)
+        bright = np.where(np.concatenate([usual.envelope >= least] * 3), thrice, np.inf)
         wait = np.minimum.accumulate(bright[::-1])[::-1][soonest : SLOTS + soonest] - thrice[:SLOTS]
         waits.append(wait[slots, np.arange(layout.arrays)])
     morning = (since // _SLOT_S + np.where(awake, *waits)) * _SLOT_S

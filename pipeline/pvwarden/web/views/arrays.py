@@ -105,6 +105,9 @@ def _string(number: int, state: ArrayState | None, alarms: Sequence[AlarmEvent])
     notes = [f"String {number}", words.quantity(current, "A")]
     notes += [] if share is None else [f"{share:.0%} of its peers"]
     notes += [] if alarm is None else [words.alarm_name(alarm)]
+    if share is None and state and current and current > 0:
+        # It has no working peer to be compared with.
+        share = current / max(each or 0 for each in state.string_currents)
     return StringBar(
         number,
         None if share is None else min(max(share, 0), 1),
