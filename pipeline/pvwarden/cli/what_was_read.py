@@ -1,6 +1,7 @@
 """What `analyze` read, and what of it could not be judged, in words."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from zoneinfo import ZoneInfo
 
@@ -69,14 +70,18 @@ def unjudged(analysis: Analysis) -> dict[str, str]:
     alarmed = {
         name for a in analysis.alarms() if a.kind.electrical for name in (a.array, *a.arrays)
     }
-    specs = analysis.site.specs
-    lacks = {name: lack for name, spec in specs.items() if (lack := _lack(analysis, spec))}
+    specs, peaks = analysis.site.specs, analysis.summary.peak_currents()
+    lacks = {
+        name: lack
+        for name, spec in specs.items()
+        if (lack := _lack(analysis, spec, peaks.get(name, 0)))
+    }
     judged = [spec for name, spec in specs.items() if name not in lacks or name in alarmed]
-    peers = [spec.group for spec in judged]
+    peers = Counter(spec.group for spec in judged)
     for spec in judged:
         channels = analysis.channels.get(spec.name, set())
         has_own = {"irradiance", "di_peak"} & channels or len(string_currents(channels)) > 1
-        if not has_own and peers.count(spec.group) == 1:
+        if not has_own and peers[spec.group] == 1:
             lacks[spec.name] = _COMPARISON
     return {name: lacks[name] for name in specs if name in lacks and name not in alarmed}
 
@@ -96,7 +101,7 @@ def has_values(analysis: Analysis, array: str) -> bool:
     return not analysis.channels.get(array, set()) <= _NO_MEASUREMENT
 
 
-def _lack(analysis: Analysis, spec: ArraySpec) -> str | None:
+def _lack(analysis: Analysis, spec: ArraySpec, peak_current: float) -> str | None:
     if not has_values(analysis, spec.name):
         return "values"
     channels, summary = analysis.channels[spec.name], analysis.summary
@@ -105,6 +110,6 @@ def _lack(analysis: Analysis, spec: ArraySpec) -> str | None:
         return "a voltage beside the power" if "p" in channels else "a current or a power"
     if summary.rows < _LEAST_ROWS:
         return "rows"
-    if summary.peak_currents().get(spec.name, 0) < spec.limits.min_light * spec.rated_current:
+    if peak_current < spec.limits.min_light * spec.rated_current:
         return "daylight or current"
     return None

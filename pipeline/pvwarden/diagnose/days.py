@@ -144,7 +144,7 @@ class DayLog:
 def _profile(current: Floats) -> Floats:
     """The current throughout each half hour. A logger's first value of the day can be nonsense, so
     the first half hour counts for no more than the second."""
-    least = np.fmin.reduce(current.reshape(SLOTS, -1, current.shape[1]), axis=1)
+    least = np.fmin.reduce(current.reshape(SLOTS, -1, current.shape[1]).swapaxes(0, 1).copy())
     around = np.fmax(np.concatenate((least[-1:], least, least[:1])), 0)
     profile: Floats = np.where(around[:-2] > 0, least, np.minimum(least, around[2:]))
     return profile

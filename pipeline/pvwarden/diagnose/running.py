@@ -108,11 +108,13 @@ def quantiles(values: Floats, shares: tuple[float, ...], least: int = 1) -> Floa
     count = len(values)
     if count < least:
         return blank(len(shares), *values.shape[1:])
-    columns = values.reshape(count, -1).T.copy()
+    columns = np.empty((values.size // count, count + 1), values.dtype)
+    columns[:, :-1], columns[:, -1] = values.reshape(count, -1).T, np.nan
     columns.sort()
-    known: Ints = np.add.reduce(columns == columns, 1)
+    # The missing values now come last, and `argmax` stops at the first.
+    known: Ints = columns.argmax(1)
     places = _places(count, shares, least).take(known, 2)
-    places += np.arange(0, columns.size, count)
+    places += np.arange(0, columns.size, count + 1)
     neighbours = columns.take(places)
     found: Floats = (neighbours[0] + neighbours[1]) / 2
     return found.reshape(len(shares), *values.shape[1:])
@@ -121,10 +123,10 @@ def quantiles(values: Floats, shares: tuple[float, ...], least: int = 1) -> Floa
 @cache
 def _places(count: int, shares: tuple[float, ...], least: int) -> Ints:
     """[2, share, known]: the neighbours of each quantile among `count` sorted values, of which
-    so many are known. Where too few are, it is the last value, which is missing."""
+    so many are known. Where too few are, it is a missing one after them."""
     known = np.arange(count + 1)
     exact = np.array(shares)[:, None] * np.maximum(known - 1, 0)
-    return np.where(known < least, count - 1, (np.floor(exact), np.ceil(exact))).astype(np.int64)
+    return np.where(known < least, count, (np.floor(exact), np.ceil(exact))).astype(np.int64)
 
 
 def median(values: Floats, least: int = 1) -> Floats:

@@ -10,7 +10,7 @@ from pvwarden_edge.recordings.spool import Piece, Spool
 
 BLOCK_VALUES = 2_000_000
 """Enough that each of hundreds of arrays gets days of rows at once."""
-_BLOCK_ROWS = 65_536
+_BLOCK_ROWS = 32_768
 _RATE_ROWS = 20_000
 
 

@@ -47,8 +47,11 @@ class Nameplate:
         return cls(np.zeros(width, np.bool_), counters(width), never(width), np.zeros(width))
 
     def judge(self, day: Day, usual: Usual, layout: Layout) -> list[Finding]:
-        limit, level, best = _limits(layout), np.fmax.reduce(day.level), np.fmax.reduce(day.high)
-        arrays = layout.array_of[layout.unit_of]
+        limit, best = _limits(layout), np.fmax.reduce(day.high)
+        if not ((best < limit) | self.low | (self.days > 0)).any():
+            self.joules[:] = 0
+            return []
+        level, arrays = np.fmax.reduce(day.level), layout.array_of[layout.unit_of]
         # An array that meets its datasheet is not at fault for peers that read more.
         for own, sheet in (
             (slice(0, layout.arrays), layout.betas),
