@@ -71,6 +71,16 @@ def test_behind_a_diode_with_no_string_voltage_both_causes_are_named():
     assert "either open or cut off by a short" in alarm.summary
 
 
+@pytest.mark.parametrize("later_s", [0.4, 3, 9.7, 10.7, 11.7, 14])
+def test_strings_that_open_one_after_the_other_are_each_in_one_alarm(later_s):
+    second = OPEN | {"at_s": 0.3 + later_s, "strings": [3]}
+    events = alarms(site_of(6), OPEN, second, seconds=30, sample_rate=1000)
+    assert [(event.state, event.strings) for event in events] == [
+        ("raised", (2,)),
+        ("raised", (3,)),
+    ]
+
+
 def test_a_bad_contact_behind_the_voltage_sensor_is_degradation():
     contact = {"kind": "series_resistance", "at_s": 0.3, "array": "a1", "strings": [3], "ohms": 8}
     assert ending(alarms(site_of(DIODES), contact, channels=ALL)) == [

@@ -45,8 +45,13 @@ def explains(old: Finding, new: Finding) -> bool:
     return False
 
 
-def belongs_to(new: Finding, bus: str, alarm: Alarm) -> bool:
-    """Whether a finding is one more sign of an alarm that stands."""
+def home_of(new: Finding, bus: str, alarms: Iterable[Alarm]) -> Alarm | None:
+    """The alarm of which a finding is one more sign. One that names its unit already goes first."""
+    fitting = [alarm for alarm in alarms if alarm.findings and _belongs_to(new, bus, alarm)]
+    return max(fitting, key=lambda a: any(f.unit == new.unit for f in a.findings), default=None)
+
+
+def _belongs_to(new: Finding, bus: str, alarm: Alarm) -> bool:
     leader = alarm.leader
     if new.of_switchgear or leader.of_switchgear:
         return new.source == leader.source
@@ -72,7 +77,10 @@ def _same_fault(new: Finding, old: Finding) -> bool:
         return (same_unit and new.quantity == old.quantity) or (
             related and coincide(new, old) and (kind(old) is kind(new) or old.floor is not None)
         )
-    if not coincide(new, old):
+    # A waveform shows that this string was still well after the other had failed.
+    if not coincide(new, old) or (
+        new.source == "transient" and not related and new.earliest > old.onset
+    ):
         return False
     # An outage on the way says nothing about a loss that takes days to show.
     slow, outage = (

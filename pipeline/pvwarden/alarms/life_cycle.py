@@ -124,9 +124,7 @@ class Alarms:
             alarm = alarm or earlier
         self._withdraw(repeats)
         bus = self._site.specs[array].bus
-        alarm = alarm or next(
-            (a for a in living if a.findings and incidents.belongs_to(new, bus, a)), None
-        )
+        alarm = alarm or incidents.home_of(new, bus, living)
         of_bus = kind(new) is Kind.EXTERNAL and not new.of_switchgear
         if in_circuit(new) or of_bus or new.source == "box":
             alarm = self._supersede_shade(new, alarm)
