@@ -23,7 +23,7 @@ class Alarm:
     @property
     def leader(self) -> Finding:
         """The finding that names the alarm: a box's verdict, or else the first of the gravest."""
-        return max(self.findings, key=_weight)
+        return self.findings[0] if len(self.findings) == 1 else max(self.findings, key=_weight)
 
 
 def cause(finding: Finding) -> Cause:

@@ -28,7 +28,8 @@ def short_hash(text: str) -> str:
 
 def coincide(one: Finding, other: Finding) -> bool:
     """Whether the two can have begun at the same time."""
-    return max(min(f.earliest, f.onset) for f in (one, other)) <= min(one.time, other.time)
+    end = min(one.time, other.time)
+    return min(one.earliest, one.onset) <= end and min(other.earliest, other.onset) <= end
 
 
 def explains(old: Finding, new: Finding) -> bool:
@@ -47,23 +48,32 @@ def explains(old: Finding, new: Finding) -> bool:
 
 def home_of(new: Finding, bus: str, alarms: Iterable[Alarm]) -> Alarm | None:
     """The alarm of which a finding is one more sign. One that names its unit already goes first."""
-    fitting = [alarm for alarm in alarms if alarm.findings and _belongs_to(new, bus, alarm)]
+    fitting = _fitting(new, bus, [alarm for alarm in alarms if alarm.findings])
     return max(fitting, key=lambda a: any(f.unit == new.unit for f in a.findings), default=None)
 
 
-def _belongs_to(new: Finding, bus: str, alarm: Alarm) -> bool:
-    leader = alarm.leader
-    if new.of_switchgear or leader.of_switchgear:
-        return new.source == leader.source
-    if kind(new) is Kind.EXTERNAL or new.source in _WEATHER:
-        alike = kind(new) is Kind.EXTERNAL or leader.source == new.source
-        return alarm.event.bus == bus and kind(leader) is kind(new) and alike
-    if alarm.event.array != split_unit(new.unit)[0]:
-        return False
-    if kind(new) is Kind.SHADE:
-        return kind(leader) is Kind.SHADE
-    electrical = in_circuit(new) and in_circuit(leader)
-    return electrical and any(_same_fault(new, old) for old in alarm.findings)
+def _fitting(new: Finding, bus: str, alarms: list[Alarm]) -> list[Alarm]:
+    if new.of_switchgear:
+        return [alarm for alarm in alarms if alarm.leader.source == new.source]
+    if new.source in _WEATHER:
+        found = [a for a in alarms if a.event.bus == bus and a.leader.source == new.source]
+        return [alarm for alarm in found if kind(alarm.leader) is kind(new)]
+    if kind(new) is Kind.EXTERNAL:
+        found = [a for a in alarms if a.event.bus == bus and kind(a.leader) is Kind.EXTERNAL]
+    else:
+        array = split_unit(new.unit)[0]
+        own = [alarm for alarm in alarms if alarm.event.array == array]
+        if kind(new) is Kind.SHADE:
+            found = [alarm for alarm in own if kind(alarm.leader) is Kind.SHADE]
+        elif in_circuit(new):
+            found = [
+                alarm
+                for alarm in own
+                if any(_same_fault(new, old) for old in alarm.findings) and in_circuit(alarm.leader)
+            ]
+        else:
+            return []
+    return [alarm for alarm in found if not alarm.leader.of_switchgear]
 
 
 def _same_fault(new: Finding, old: Finding) -> bool:
@@ -92,12 +102,12 @@ def _same_fault(new: Finding, old: Finding) -> bool:
 
 def incident(event: AlarmEvent, first: Finding, others: Iterable[Alarm]) -> str:
     """That of another array's alarm with the same cause and beginning, or else a new one."""
-    for alarm in others:
+    for alarm in () if event.kind.severity == "critical" else others:
+        if alarm.event.array == event.array and alarm.event.bus == event.bus:
+            continue
         leader = alarm.leader
-        same_place = alarm.event.array == event.array and alarm.event.bus == event.bus
-        alike = cause(leader)[:2] == cause(first)[:2] and event.kind.severity != "critical"
         together = coincide(first, leader) and abs(first.onset - leader.onset) <= _TOGETHER_S
-        if alike and together and not same_place:
+        if together and cause(leader)[:2] == cause(first)[:2]:
             return alarm.event.incident
     if event.kind in (Kind.NO_DATA, Kind.EXTERNAL) and not first.of_switchgear:
         return short_hash(f"{event.site}/{event.kind}/{event.onset // _SHARED_S:.0f}")

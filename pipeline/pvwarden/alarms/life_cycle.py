@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -35,31 +37,52 @@ class Alarms:
         self.ended: list[Alarm] = []
         self.gained: list[tuple[Finding, int]] = []
         """New findings, with the millijoules lost before they were made. For `Losses` to take."""
+        self._holders: dict[str, set[str]] = defaultdict(set)
+        """By string or array: the active alarms that have, or had, a finding on it or in it."""
         for alarm in alarms:
             if alarm.event.state == "cleared":
                 self.ended.append(alarm)
             else:
                 self.active[alarm.event.id] = alarm
+                for finding in alarm.findings:
+                    self._hold(alarm, finding)
+        self._stood: dict[str, tuple[object, AlarmEvent]] = {}
+        """What `as_it_stands` last gave, and from what."""
         self._superseded: set[str] = set()
         self._touched: dict[str, bool] = {}
         """The alarms that the findings of this moment have touched, and whether that is news."""
 
     def findings(self, array: str) -> list[Finding]:
         """All that stand on an array and its strings."""
-        return [
-            f for a in self.active.values() for f in a.findings if split_unit(f.unit)[0] == array
-        ]
+        string = f"{array}.s"
+        standing = (finding for alarm in self._on(array) for finding in alarm.findings)
+        return [f for f in standing if f.unit == array or f.unit.startswith(string)]
 
-    @staticmethod
-    def as_it_stands(alarm: Alarm) -> AlarmEvent:
+    def _hold(self, alarm: Alarm, finding: Finding) -> None:
+        for unit in (finding.unit, split_unit(finding.unit)[0]):
+            self._holders[unit].add(alarm.event.id)
+
+    def _on(self, unit: str) -> list[Alarm]:
+        """All that can have a finding on a string, or on an array and its strings."""
+        if not (ids := self._holders.get(unit)):
+            return []
+        found = {id: alarm for id, alarm in self.active.items() if id in ids}
+        ids.intersection_update(found)
+        return list(found.values())
+
+    def as_it_stands(self, alarm: Alarm) -> AlarmEvent:
         """With its losses up to date."""
-        return replace(alarm.event, evidence=alarm.event.evidence | _losses(alarm))
+        event, basis = alarm.event, (alarm.event, alarm.lost_w, alarm.lost_mj)
+        if (known := self._stood.get(event.id)) is None or known[0] != basis:
+            known = basis, replace(event, evidence=event.evidence | _losses(alarm))
+            self._stood[event.id] = known
+        return known[1]
 
     def enter(self, findings: list[Finding], into: Alarm | None = None) -> list[AlarmEvent]:
         """Findings of one moment. Strings that fail together give one event."""
         for finding in findings:
             if finding.signature is None:
-                self._withdraw(lambda old, new=finding: _is_ended_by(old, new))  # type: ignore[misc]
+                self._withdraw(partial(_is_ended_by, end=finding), self._on(finding.unit))
             else:
                 self._add(finding, into)
         return self._events(findings[0].time)
@@ -68,7 +91,7 @@ class Alarms:
         self, which: Callable[[Finding], bool], time: float, **news: Any
     ) -> list[AlarmEvent]:
         """`news` are a summary, methods and evidence for the alarms that this clears."""
-        self._withdraw(which)
+        self._withdraw(which, self.active.values())
         return self._events(time, **news)
 
     def annotate(self, alarm: Alarm, evidence: dict[str, Any], time: float) -> list[AlarmEvent]:
@@ -97,8 +120,8 @@ class Alarms:
         expired = [a for a in self.active.values() if (a.event.shelved_until or math.inf) <= now]
         return [_publish(_unshelve(alarm), "updated", alarm.event.time) for alarm in expired]
 
-    def _withdraw(self, which: Callable[[Finding], bool]) -> None:
-        for alarm in self.active.values():
+    def _withdraw(self, which: Callable[[Finding], bool], alarms: Iterable[Alarm]) -> None:
+        for alarm in alarms:
             if len(kept := [f for f in alarm.findings if not which(f)]) < len(alarm.findings):
                 alarm.findings = kept
                 self._touched.setdefault(alarm.event.id, False)
@@ -108,23 +131,23 @@ class Alarms:
         new = replace(new, evidence=_for_json(new.evidence))
         if any(incidents.explains(old, new) for old in self.findings(array)):
             return
-        living = [alarm for alarm in self.active.values() if alarm.findings]
+        holders = self._on(new.unit)
 
         def repeats(old: Finding) -> bool:
             return (old.source, old.unit) == (new.source, new.unit)
 
         if new.quiet:
-            for own in living:
+            for own in holders:
                 own.findings = [
                     replace(f, loss=new.loss) if repeats(f) else f for f in own.findings
                 ]
             return
-        earlier = next((a for a in living if any(map(repeats, a.findings))), None)
+        earlier = next((a for a in holders if any(map(repeats, a.findings))), None)
         if earlier and (earlier.event.array is None) == (kind(new) is Kind.EXTERNAL):
             alarm = alarm or earlier
-        self._withdraw(repeats)
+        self._withdraw(repeats, holders)
         bus = self._site.specs[array].bus
-        alarm = alarm or incidents.home_of(new, bus, living)
+        alarm = alarm or incidents.home_of(new, bus, self.active.values())
         of_bus = kind(new) is Kind.EXTERNAL and not new.of_switchgear
         if in_circuit(new) or of_bus or new.source == "box":
             alarm = self._supersede_shade(new, alarm)
@@ -138,6 +161,7 @@ class Alarms:
             alarm.lost_w += new.lost_w if alarm.event.revision < 0 else 0.0
             self.gained.append((new, lost_mj))
         alarm.findings.append(new)
+        self._hold(alarm, new)
         leads = alarm.leader is new
         if leads and new.lost_w and alarm.event.revision >= 0:
             alarm.lost_w = new.lost_w
@@ -151,16 +175,15 @@ class Alarms:
             on_it = old.unit == new.unit or (new.unit == array == split_unit(old.unit)[0])
             return kind(old) is Kind.SHADE and on_it
 
-        for shade in self.active.values():
+        holders = self._on(new.unit)
+        for shade in holders:
             same = shade.findings and all(
                 is_meant(f) and incidents.coincide(f, new) for f in shade.findings
             )
             if same and alarm is None and kind(new) is not Kind.EXTERNAL:
                 alarm = shade
-        self._superseded.update(
-            id for id, own in self.active.items() if any(map(is_meant, own.findings))
-        )
-        self._withdraw(is_meant)
+        self._superseded.update(own.event.id for own in holders if any(map(is_meant, own.findings)))
+        self._withdraw(is_meant, holders)
         return alarm
 
     def _open(self, first: Finding, array: str, bus: str) -> Alarm:
@@ -209,6 +232,7 @@ class Alarms:
             unpublished = alarm.event.revision < 0 or alarm.event.state == "cleared"
             if not alarm.findings:
                 del self.active[id]
+                self._stood.pop(id, None)
                 events += [] if unpublished else [self._clear(alarm, time, **news)]
             elif self._describe(alarm, is_news) or unpublished:
                 events.append(_publish(alarm, "raised" if unpublished else "updated", time))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvwarden.detect.interference import noise, without_hum, without_spikes
+from pvwarden.detect.interference import noise, remove_hum, remove_spikes
 from pvwarden_edge.block import Block, Floats
 from pvwarden_edge.site import ArraySpec
 
@@ -117,22 +117,25 @@ def per_unit(block: Block, spec: ArraySpec) -> Burst | None:
         return None
     if time[quiet] - time[0] < _LEAST_QUIET_S:
         return None
-    channel = _channels(block)
-    v = channel.get("v")
-    if "i" not in channel and "p" in channel and v is not None and v.min() > 1:
-        channel["i"] = channel["p"] / v
+    samples, row = _channels(block)
+    v = samples[row["v"]] if "v" in row else None
+    if "i" not in row and "p" in row and v is not None and v.min() > 1:
+        row["i"] = row["p"]
+        samples[row["i"]] /= v
     numbers = range(1, spec.strings + 1)
-    strings = tuple(n for n in numbers if f"s{n}.i" in channel)
-    if not strings and "i" not in channel:
+    strings = tuple(n for n in numbers if f"s{n}.i" in row)
+    if not strings and "i" not in row:
         return None
     volts = spec.rated_voltage or max(1.0, 1.0 if v is None else float(np.median(v[:quiet])))
     rated = {f"s{n}.i": spec.rated_current for n in strings}
     rated |= {"i": spec.rated_current * spec.strings, "v": volts}
     rated |= {f"s{n}.v": volts for n in numbers}
-    names = [name for name in rated if name in channel]
-    raw = np.array([channel[name] / rated[name] for name in names])
+    names = [name for name in rated if name in row]
+    values = samples[[row[name] for name in names]]
+    values /= np.array([rated[name] for name in names], values.dtype)[:, None]
     rate = (len(time) - 1) / float(time[-1] - time[0])
-    values, ripple_s = without_hum(time, without_spikes(raw, quiet, rate), quiet)
+    remove_spikes(values, quiet, rate)
+    ripple_s = remove_hum(time, values, quiet)
     clean, string_i = dict(zip(names, values, strict=True)), values[: len(strings)]
     burst = Burst(
         time=time,
@@ -150,13 +153,13 @@ def per_unit(block: Block, spec: ArraySpec) -> Burst | None:
     return burst if burst.onsets else None
 
 
-def _channels(block: Block) -> dict[str, Floats]:
-    """Those that are known nearly throughout."""
-    values = np.ascontiguousarray(block.values.T)
+def _channels(block: Block) -> tuple[Floats, dict[str, int]]:
+    """A row for each channel, and the rows of those that are known nearly throughout."""
+    values = block.values.T.copy()
     known, sound = np.isfinite(values), [True] * len(values)
     if not known.all():
         sound = (known.mean(axis=1) > _MOSTLY).tolist()
         # A stray missing sample takes the value before it, or at the start the first known one.
         latest = np.maximum.accumulate(known * np.arange(len(block)), axis=1)
         values = np.take_along_axis(values, np.maximum(latest, known.argmax(axis=1)[:, None]), 1)
-    return {name: values[k] for k, name in enumerate(block.channels) if sound[k]}
+    return values, {name: k for k, name in enumerate(block.channels) if sound[k]}

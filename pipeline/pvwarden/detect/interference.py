@@ -1,6 +1,6 @@
 """What sensors and their leads add to a waveform: spikes, hum, ripple and noise.
 
-Each function takes a row per channel and a column per sample.
+Each function takes a row per channel and a column per sample. Those that remove do so in place.
 """
 
 import math
@@ -23,13 +23,14 @@ _NOISE_BLOCK_S = 0.003
 """Longer than a sensor's lag, which hides noise from sample to sample but leaves it in a mean."""
 
 
-def without_spikes(values: Floats, quiet: int, rate: float) -> Floats:
+def remove_spikes(values: Floats, quiet: int, rate: float) -> None:
     """A sample far from the median of those around it takes that value. A step stays sharp.
 
     The first `quiet` samples are from before the event.
     """
     reach = 2 if rate * _SPIKE_S >= 2 else 1
-    jumps = np.abs(np.diff(values))
+    jumps = np.diff(values)
+    np.abs(jumps, out=jumps)
     limit = _SPIKE_SIGMAS * jumps[:, :quiet].mean(axis=1)
     rows, before = np.divmod(np.flatnonzero(jumps > limit[:, None]), jumps.shape[1])
     suspects = (before[:, None] + np.arange(1 - reach, 1 + reach)).ravel().clip(0, jumps.shape[1])
@@ -37,15 +38,13 @@ def without_spikes(values: Floats, quiet: int, rate: float) -> Floats:
     centres = suspects.clip(reach, values.shape[1] - 1 - reach)
     around = values[rows[:, None], centres[:, None] + np.arange(-reach, reach + 1)]
     median, own = np.sort(around)[:, reach], values[rows, suspects]
-    clean = values.copy()
-    clean[rows, suspects] = np.where(np.abs(own - median) > limit[rows], median, own)
-    return clean
+    values[rows, suspects] = np.where(np.abs(own - median) > limit[rows], median, own)
 
 
-def without_hum(time: Floats, values: Floats, quiet: int) -> tuple[Floats, float]:
-    """Less the mains' hum and the inverter's ripple, as the first `quiet` samples show them.
+def remove_hum(time: Floats, values: Floats, quiet: int) -> float:
+    """Take out the mains' hum and the inverter's ripple, as the first `quiet` samples show them.
 
-    Each is taken at the mains frequency that fits it best. Also gives the period of the ripple.
+    Each is taken at the mains frequency that fits it best. Gives the period of the ripple.
     """
     elapsed = time - time[0]
     angles = 2 * np.pi * np.outer(_HERTZ, elapsed)
@@ -58,8 +57,8 @@ def without_hum(time: Floats, values: Floats, quiet: int) -> tuple[Floats, float
     grams = (basis @ basis.T)[_FITS[:, :, None], _FITS[:, None]]
     sizes = np.linalg.solve(grams + _RIDGE * np.eye(4), overlaps)
     best = int(np.sum(sizes * overlaps, axis=(1, 2)).argmax())
-    hum = sizes[best].T.astype(values.dtype) @ waves[_FITS[best]].astype(values.dtype)
-    return values - hum, 1 / _HERTZ[_FITS[best, 1]]
+    values -= sizes[best].T.astype(values.dtype) @ waves[_FITS[best]].astype(values.dtype)
+    return 1 / _HERTZ[int(_FITS[best, 1])]
 
 
 def noise(values: Floats, rate: float) -> float:

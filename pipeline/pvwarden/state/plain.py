@@ -13,7 +13,7 @@ import numpy as np
 
 from pvwarden_edge.errors import refuse_newer
 
-_SCALARS = (float, int, bool, str, bytes, type(None))
+_SCALARS = {float, int, bool, str, bytes, type(None)}
 _CODEC, _COMPRESSED_BYTES = "lz4", 100_000
 """Only a large site has such tables, and much of them is blank."""
 
@@ -40,11 +40,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, list | tuple):
-        items = [plain(item) for item in value]
+        items = [item if type(item) in _SCALARS else plain(item) for item in value]
         return items if isinstance(value, list) else tuple(items)
     if not isinstance(value, dict):
         value = {name: getattr(value, name) for name in value.__dataclass_fields__}
-    return {key: plain(item) for key, item in value.items()}
+    return {key: item if type(item) in _SCALARS else plain(item) for key, item in value.items()}
 
 
 def _codec(name: str) -> Any:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -67,45 +69,52 @@ class Step:
         falls = np.maximum(ago(0), ago(1)) < before * (1 - layout.unit_limit("sudden_drop"))
         falls &= fast & (ratios.light >= layout.unit_limit("min_light"))
         followed = {layout.column[name] for name in self.courses}
+        if not (units := sorted(followed.union(np.flatnonzero(falls.any(axis=0)).tolist()))):
+            return []
+        figures = np.stack([table[:, units].T for table in (power, *(t for t, _ in tables))], 2)
         found = []
-        for unit in sorted(followed.union(np.flatnonzero(falls.any(axis=0)).tolist())):
+        for unit, own in zip(units, figures, strict=True):
             name, array = layout.units[unit], of[unit]
-            for row in np.flatnonzero(fast[:, unit]).tolist():
+            for row in fast[:, unit].nonzero()[0].tolist():
                 if name not in self.courses and not falls[row, unit]:
                     continue
                 time, end = float(readings.time[row]), rows[row, unit] + 1
                 count = 1 if name in self.courses else _BEFORE + 2
-                times = time - float(readings.interval[row, array]) * np.arange(count)[::-1]
-                columns = [
-                    table[end - count : end, unit] for table in (power, *(t for t, _ in tables))
-                ]
-                peak = np.full(count, readings.di_peak[row, array])
+                interval, peak = (
+                    float(x[row, array]) for x in (readings.interval, readings.di_peak)
+                )
                 course = self.courses.setdefault(name, [])
-                course += np.column_stack((times, *columns, peak)).tolist()
-                witnessed = not np.isnan(np.fmax(ratios.cfr[row, unit], ratios.sheet_i[row, array]))
-                found += self._follow(name, np.array(course), layout.specs[array], witnessed)
+                for back, reading in enumerate(own[end - count : end].tolist(), 1 - count):
+                    course.append([time + interval * back, *reading, peak])
+                if self._has_held(name, layout.specs[array]):
+                    witness = np.fmax(ratios.cfr[row, unit], ratios.sheet_i[row, array])
+                    found += self._judge(name, layout.specs[array], not np.isnan(witness))
         return found
 
-    def _follow(self, name: str, course: Floats, spec: ArraySpec, witnessed: bool) -> list[Finding]:
-        limits, time = spec.limits, course[:, _TIME]
-        past = course[: _BEFORE - 1]
-        past = past[~np.isnan(past[:, _POWER])]
-        held_s, after = time[-1] - time[_BEFORE], course[_BEFORE:]
-        if len(past) < 4 or held_s > _SETTLING_S + limits.shade_s + limits.confirm_s:
-            del self.courses[name]
-            return []
-        before, latest = np.median(past, axis=0), after[-_SETTLED:]
-        if len(after) >= 3 and np.median(after[-3:, _POWER]) > before[_POWER] * (
-            1 - limits.sudden_drop / 2
+    def _has_held(self, name: str, spec: ArraySpec) -> bool:
+        """Whether a fall has lasted, and left something. One that is over is forgotten."""
+        course, limits = self.courses[name], spec.limits
+        past = [row[_POWER] for row in course[: _BEFORE - 1] if not math.isnan(row[_POWER])]
+        held_s = course[-1][_TIME] - course[_BEFORE][_TIME]
+        latest = [row[_POWER] for row in course[max(_BEFORE, len(course) - _SETTLED) :]]
+        if (
+            len(past) < 4
+            or held_s > _SETTLING_S + limits.shade_s + limits.confirm_s
+            or _median(latest[-3:], 3) > median(past) * (1 - limits.sudden_drop / 2)
         ):
             del self.courses[name]
-            return []
-        if held_s < limits.confirm_s or len(after) < _SETTLED:
-            return []
+            return False
+        return held_s >= limits.confirm_s and _median(latest, _SETTLED) > 0.1 * median(past)
+
+    def _judge(self, name: str, spec: ArraySpec, witnessed: bool) -> list[Finding]:
+        limits, course = spec.limits, np.array(self.courses[name])
+        time, past, after = course[:, _TIME], course[: _BEFORE - 1], course[_BEFORE:]
+        held_s, latest = time[-1] - time[_BEFORE], after[-_SETTLED:]
+        before = np.median(past[~np.isnan(past[:, _POWER])], axis=0)
         first, second = np.median(latest.reshape(2, -1, latest.shape[1]), axis=1) / before
         now = np.median(latest, axis=0)
         left = now / before
-        if not (np.abs(first - second)[[_POWER, _V]] <= _LEVEL).all() or not left[_POWER] > 0.1:
+        if not (np.abs(first - second)[[_POWER, _V]] <= _LEVEL).all():
             return []
         named = _signature(name, left, before, now, spec)
         if named and named.name == "open_or_short":
@@ -164,6 +173,11 @@ class Step:
                 floor=FLOWS if named.name == "bus_sag" else float(halfway),
             )
         ]
+
+
+def _median(values: list[float], count: int) -> float:
+    """NaN unless there are so many, and all are known."""
+    return median(values) if len(values) == count and not math.isnan(sum(values)) else math.nan
 
 
 def _signature(
