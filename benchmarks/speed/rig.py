@@ -59,7 +59,9 @@ class Rig:
         return sum(self.process.cpu_times()[:2])
 
     def megabytes(self):
-        return self.process.memory_info().rss / 1e6
+        """The most that it has held so far. Sampling would miss the peak during a commit."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
     def lags(self, start, end):
         """How far behind the wall clock the program was, for the samples between these times."""
