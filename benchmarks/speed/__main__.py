@@ -89,7 +89,7 @@ def fleet(folder, runs):
         cores, lag_s, _, _ = medians(lambda: follow(folder, strings, **how), runs)
         return 1e6 * cores / strings, f"{strings:,} strings, {cores:.2f} cores, lag {lag_s:.1f} s"
 
-    baseline, how = followed(10_000, bundled=False, seconds=30)
+    baseline, how = followed(10_000, bundled=False, seconds=40)
     print(f"| A message for each array: {how} | | {baseline:.3g} µs a string | | |", flush=True)
     for work, strings, influx in (("Bundles", 100_000, False), ("With InfluxDB", 30_000, True)):
         ours, how = followed(strings, influx=influx)

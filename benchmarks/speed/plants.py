@@ -1,8 +1,6 @@
 """Healthy plants as plain noise around their levels, cheap enough not to slow the benchmarks."""
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import csv
 
 from pvwarden_edge.block import Block
 from pvwarden_edge.times import DAY_S
@@ -56,6 +54,9 @@ def slow_readings(time, arrays, strings, seed):
 
 def write_log(folder, arrays, strings, days):
     """A CSV file with a row every five minutes."""
+    import pyarrow as pa  # At the top, it would count towards the agent's memory.
+    from pyarrow import csv
+
     path = folder / f"log-{arrays}x{strings}x{days}.csv"
     with path.open("wb") as file:
         for day in range(days):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvwarden.detect import fault_ratio
-from pvwarden.detect.peers import middle
+from pvwarden.detect.peers import highest, middle
 from pvwarden.diagnose.baseline import SLOTS, Day, Usual
 from pvwarden.diagnose.layout import Ints, Layout
 from pvwarden.diagnose.operation import Operation
@@ -32,8 +32,8 @@ class Samples:
     """[time, signal]. NaN where a reading is not fit to be compared."""
     plain: Floats
     """[3, time, array]: the current, the voltage and whether it is snowy, whatever the light."""
-    energy: Ints
-    """[2, time, unit]: millijoules, and thousandths of A²s."""
+    energy: tuple[Ints, Ints]
+    """[time, unit]: millijoules, and thousandths of A²s."""
     lit: Flags
     """The rows in which any array gives a current."""
 
@@ -59,7 +59,7 @@ def samples(
         np.where(lit & bright, ratios.sheet_v, np.nan),
     )
     plain = np.where(state.producing, state.current, np.nan), readings.v, state.snowy
-    energy = thousandths(np.stack((ratios.watts, ratios.amperes**2)) * ratios.dt)
+    energy = thousandths(ratios.watts * ratios.dt), thousandths(ratios.amperes**2 * ratios.dt)
     tables = np.ascontiguousarray(np.hstack(signals)), np.array(plain, np.float32)
     return Samples(readings.time, *tables, energy, np.logical_or.reduce(state.producing, 1))
 
@@ -84,12 +84,11 @@ class DayLog:
         time = new.time[rows]
         cells = np.floor(time).astype(np.int64) // _CELL_S % _CELLS
         (last,) = np.concatenate((cells[1:] != cells[:-1], [True])).nonzero()
-        self.energy += np.add.reduce(new.energy[:, rows], 1)
+        for total, amounts in zip(self.energy, new.energy, strict=True):
+            total += np.add.reduce(amounts[rows])
         kept = rows if len(last) == len(time) else rows.start + last
-        self.signals[cells[last]], self.plain[:, cells[last]] = (
-            new.signals[kept],
-            new.plain[:, kept],
-        )
+        cells = cells[last]
+        self.signals[cells], self.plain[:, cells] = new.signals[kept], new.plain[:, kept]
         if len(lit := time[new.lit[rows]]):
             self.start, self.end = min(self.start, float(lit[0])), max(self.end, float(lit[-1]))
 
@@ -135,7 +134,7 @@ class DayLog:
             peak=peak,
             volts=volts,
             snowy=(snowy[rows] > 0).any(axis=0),
-            lit_cells=int((current > 0).any(axis=1).sum()),
+            lit_cells=int(np.count_nonzero(highest(current) > 0)),
             joules=self.energy[0] / 1e3,
             heat=self.energy[1] / 1e3,
         )

@@ -110,9 +110,11 @@ class Quality:
         absent = np.isnan(values)
         implausible = (values < self._low) | (values > self._high)
         age = self._age(time, values, after_gap)
-        seen = np.logical_or.accumulate(~absent) | self._seen
-        self._seen = seen[-1].copy()
-        missing = absent & seen & self._electrical
+        seen = self._seen
+        if not absent[:, ~seen].all():
+            seen = np.logical_or.accumulate(~absent) | seen
+            self._seen = seen[-1].copy()
+        missing = absent & (seen & self._electrical)
         odd = (
             implausible | missing | ((age >= self._frozen_s / 3) & (np.abs(values) > self._moving))
         )

@@ -31,7 +31,11 @@ def counters(*shape: int) -> Ints:
 
 def thousandths(values: Floats) -> Ints:
     """As whole numbers, with 0 for what is missing or negative."""
-    return (np.fmin(np.fmax(values, 0), 1e12) * 1000).astype(np.int64)
+    bounded = np.fmax(values, 0)
+    np.fmin(bounded, 1e12, out=bounded)
+    bounded *= 1000
+    whole: Ints = bounded.astype(np.int64)
+    return whole
 
 
 def latest(where: Flags, values: NDArray[Any], carry: NDArray[Any]) -> NDArray[Any]:
@@ -64,7 +68,7 @@ def carry_on(where: Flags, values: NDArray[Any], carry: NDArray[Any]) -> None:
 def latest_time(where: Flags, time: Floats, carry: Floats) -> Floats:
     """The time of each column's latest flagged row so far."""
     found: Floats = np.maximum.accumulate(np.where(where, time[:, None], carry))
-    found = np.maximum(found, carry)
+    np.maximum(found, carry, out=found)
     carry[:] = found[-1]
     return found
 

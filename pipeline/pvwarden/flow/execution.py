@@ -14,6 +14,8 @@ from bytewax.run import cli_main
 from pvwarden.flow.recovery import PEER_ENDED, OutageError, store_failure
 from pvwarden_edge.errors import InputError
 
+_REUSED_BYTES = 8_000_000
+
 
 def execute(
     flow: Dataflow,
@@ -24,6 +26,9 @@ def execute(
     epoch_s: float = 1.0,
 ) -> None:
     """With a `recovery` folder, state is committed every `epoch_s` and resumed from there."""
+    # Once glibc has freed so large a block, it keeps smaller ones for reuse. Otherwise each of
+    # NumPy's tables is new memory from the kernel, which costs more than most sums over it.
+    bytes(_REUSED_BYTES)
     try:
         if recovery:
             create_store(recovery)

@@ -126,6 +126,8 @@ class Sensor:
         """The array's current against the sum of its strings'."""
         layout, readings, state = seen.layout, seen.readings, seen.operation
         error, limit = np.abs(state.balance), balance_limit(layout)
+        if not (error > limit).any() and self.balance.is_idle:
+            return []
         lit = readings.fresh & (state.current >= layout.limit("min_light")) & state.producing
         pickup_s = np.where(error < 0.15, layout.limit("shade_s"), layout.limit("confirm_s"))
         pickup_s = np.where(readings.interval > 20, 3 * layout.limit("persist_s"), pickup_s)
@@ -143,6 +145,10 @@ class Sensor:
 
     def _weather(self, seen: Observed) -> list[Finding]:
         layout, readings, state = seen.layout, seen.readings, seen.operation
+        has_none = np.isnan(readings.irradiance).all() and np.isnan(readings.module_temp).all()
+        idle = self.irradiance.is_idle and self.module_temp.is_idle
+        if has_none and idle and not (readings.doubt == Doubt.IMPLAUSIBLE).any():
+            return []
         bright = readings.fresh & state.producing & (state.current >= BRIGHT)
         # A shadow on the sensor contradicts the arrays too, but for less long.
         dark = bright & np.isnan(state.irradiance) & (readings.irradiance == readings.irradiance)

@@ -83,8 +83,13 @@ class Shade:
                 & (state.light < _LOW_SUN * seen.usual.peak)
             )
         # Inverters are read at different moments, so under clouds one reading says nothing.
-        lasts: Flags = short & previous(seen.ratios.judged | short, short, self.was_short)
-        return lasts
+        units = np.flatnonzero(short.any(axis=0))
+        own, was_short = short[:, units], self.was_short[units]
+        self.was_short &= ~seen.ratios.judged.any(axis=0)
+        if len(units):
+            short[:, units] = own & previous(seen.ratios.judged[:, units] | own, own, was_short)
+            self.was_short[units] = was_short
+        return short
 
     def renew(self, time: float) -> None:
         depths = self.depths.max(axis=0)
@@ -101,15 +106,18 @@ class Shade:
         held = low & (
             seen.operation.steady[:, layout.array_of] | (np.arange(low.shape[1]) >= layout.arrays)
         )
-        lasts = (
-            run_sum(low.astype(np.int64), ratios.judged & ~low, self.readings) > 2 * MIN_READINGS
-        )
-        slots, (rows, units) = slot_of(readings.time), (held & lasts).nonzero()
+        whole = ratios.judged & ~low
+        (short,) = (low.any(axis=0) | (self.readings > 0)).nonzero()
+        counts = self.readings[short]
+        lasts = run_sum(low[:, short].astype(np.int64), whole[:, short], counts) > 2 * MIN_READINGS
+        self.readings[short] = counts
+        rows, places = (held[:, short] & lasts).nonzero()
+        slots, units = slot_of(readings.time), short[places]
         np.fmax.at(self.depths[0], (slots[rows], units), 1 - level[rows, units])
         on = held & (1 - level > self.known[slots])
         timing = layout.unit_limit("shade_s"), layout.unit_limit("clear_s")
         changes = self.relay.advance(
-            readings.time, ratios.dt, on, ratios.judged & ~low, *timing, ratios.shortfall_w
+            readings.time, ratios.dt, on, whole, *timing, ratios.shortfall_w
         )
 
         def is_news(change: Change) -> bool:
