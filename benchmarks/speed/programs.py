@@ -3,6 +3,7 @@
 A pipeline prints the time of the states that it gives out, which shows how far it has got.
 """
 
+import gc
 import sys
 import time
 from contextlib import closing
@@ -90,6 +91,8 @@ def agent(site, broker, state, stop):
 
 if __name__ == "__main__":
     role, site_file, url, folder, *more = sys.argv[1:]
+    if role != "agent":
+        gc.set_threshold(100_000)  # as `pvwarden` sets it
     roles = {
         "pipeline": pipeline,
         "slowed": partial(pipeline, pause_s=0.5),

@@ -27,6 +27,7 @@ from pvwarden.diagnose.rows import ClockStep, Report
 from pvwarden.diagnose.senders import Senders
 from pvwarden.events import AlarmEvent, AlarmRequest, Kind
 from pvwarden.state import sections as stored
+from pvwarden.state.alarms import SavedAlarms
 from pvwarden.switch_events import Concerns, Suspicion, SwitchInput, Verdict
 from pvwarden.switching.box_alarms import take_concerns
 from pvwarden.switching.policy import is_fresh
@@ -76,6 +77,7 @@ class Section:
         saved = stored.upgrade(saved, layout)
         self._memory = stored.memory(saved, layout)
         self._alarms = Alarms(site, stored.alarms(saved))
+        self._saved_alarms = SavedAlarms()
         self._diagnosis = Diagnosis(layout, self._memory, daily)
         self._alignment = Alignment(layout, self._memory.held)
         self._senders = Senders(layout, saved.get("attendance", {}), now)
@@ -99,7 +101,7 @@ class Section:
 
     def snapshot(self) -> dict[str, Any]:
         return {
-            **stored.snapshot(self._layout, self._memory, self._alarms),
+            **stored.snapshot(self._layout, self._memory, self._alarms, self._saved_alarms),
             "attendance": self._senders.snapshot(),
             "release": self._release.snapshot(),
             "bursts": self._bursts.snapshot(),

@@ -30,6 +30,8 @@ def plain(value: Any) -> Any:
     then the name of their compression if they have one."""
     if type(value) in _SCALARS:
         return value
+    if type(value) in (tuple, list) and _SCALARS.issuperset(map(type, value)):
+        return value[:]
     if isinstance(value, np.ndarray):
         if value.nbytes < _COMPRESSED_BYTES:
             return value.dtype.str, value.shape, value.tobytes()

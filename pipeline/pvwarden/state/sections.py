@@ -13,21 +13,21 @@ from pvwarden.diagnose.layout import Layout
 from pvwarden.diagnose.memory import Memory
 from pvwarden.events import AlarmEvent
 from pvwarden.state import format1
-from pvwarden.state.alarms import restore_alarm
+from pvwarden.state.alarms import SavedAlarms, restore_alarm
 from pvwarden.state.plain import Columns, check_format, plain
 from pvwarden_edge.site import Site
 
 FORMAT = 2
 
 
-def snapshot(layout: Layout, memory: Memory, alarms: Alarms) -> dict[str, Any]:
+def snapshot(layout: Layout, memory: Memory, alarms: Alarms, saved: SavedAlarms) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "signals": layout.signals,
         "peers": layout.peer_names,
         "ratings": _ratings(layout),
         "memory": plain(memory),
-        "alarms": plain([*alarms.active.values(), *alarms.ended]),
+        "alarms": saved.of([*alarms.active.values(), *alarms.ended]),
     }
 
 

@@ -37,7 +37,7 @@ _TIME, _POWER, _V, _I, _VFR, _LIGHT, _LEVELS, _CURRENT, _DI_PEAK = range(9)
 class Step:
     past: Floats
     """[6, reading, unit]: the figures from _V to _CURRENT, of the latest readings."""
-    courses: dict[str, list[list[float]]]
+    courses: dict[str, list[tuple[float, ...]]]
     """By unit, while a fall is being followed: the readings before it, and since."""
 
     @classmethod
@@ -85,7 +85,7 @@ class Step:
                 )
                 course = self.courses.setdefault(name, [])
                 for back, reading in enumerate(own[end - count : end].tolist(), 1 - count):
-                    course.append([time + interval * back, *reading, peak])
+                    course.append((time + interval * back, *reading, peak))
                 if self._has_held(name, layout.specs[array]):
                     witness = np.fmax(ratios.cfr[row, unit], ratios.sheet_i[row, array])
                     found += self._judge(name, layout.specs[array], not np.isnan(witness))
