@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
 
+from pvwarden.diagnose.layout import Sender
 from pvwarden.diagnose.rows import Rows, join_rows
-from pvwarden.events import AlarmEvent, FaultRecord
+from pvwarden.events import AlarmEvent, FaultRecord, Kind
 from pvwarden_edge.bins import BIN_S
 from pvwarden_edge.block import Block, Floats
 from pvwarden_edge.site import ArraySpec
@@ -21,7 +22,42 @@ _JOINED = 16
 """So many short parts are joined, since each costs more memory than its values do."""
 
 
-class Recorder:
+class FaultRecords:
+    """An alarm gets one when it is raised, and again whenever its kind changes."""
+
+    def __init__(self, specs: Mapping[str, ArraySpec], standing: Iterable[AlarmEvent]) -> None:
+        self._specs = specs
+        self._recorders: dict[Sender, _Recorder] = {}
+        self._kinds = {event.id: event.kind for event in standing}
+
+    def note(self, sender: Sender, rows: Rows) -> None:
+        # Put last, so that an array's record comes from whoever has sent for it last.
+        recorder = self._recorders.pop(sender) if sender in self._recorders else _Recorder()
+        self._recorders[sender] = recorder
+        recorder.note(rows)
+
+    def of(self, event: AlarmEvent, burst: Block | None) -> FaultRecord | None:
+        """It must be given every event, to know which are news."""
+        earlier = self._kinds.pop(event.id, None)
+        if event.state == "cleared":
+            return None
+        self._kinds[event.id] = event.kind
+        if earlier is event.kind or event.kind is Kind.NO_DATA:
+            return None
+        array = burst.array if burst else event.array or event.arrays[0]
+        samples = burst or self._readings(array, event.time)
+        if not samples or len(samples) < 2:
+            return None
+        return FaultRecord(event, samples, *_rates(samples, self._specs[array], event.strings))
+
+    def _readings(self, array: str, until: float) -> Block | None:
+        for sender, recorder in reversed(self._recorders.items()):
+            if array in sender.names:
+                return recorder.readings(array, sender.names.index(array), until)
+        return None
+
+
+class _Recorder:
     """Keeps the latest rows of one array, or of the arrays of a bundle."""
 
     def __init__(self) -> None:
@@ -67,10 +103,6 @@ class Recorder:
 def _own_copy(rows: Rows) -> Rows:
     """A view would keep all of a long block in memory."""
     return Rows(rows.time.copy(), {name: table.copy() for name, table in rows.columns.items()})
-
-
-def fault_record(alarm: AlarmEvent, samples: Block, spec: ArraySpec) -> FaultRecord:
-    return FaultRecord(alarm, samples, *_rates(samples, spec, alarm.strings))
 
 
 def _rates(samples: Block, spec: ArraySpec, strings: Sequence[int]) -> tuple[Floats, Floats]:

@@ -13,19 +13,19 @@ import numpy as np
 from pvwarden.alarms.daily_figures import daily_figures
 from pvwarden.alarms.figures import Figures
 from pvwarden.alarms.life_cycle import Alarms
-from pvwarden.alarms.records import Recorder, fault_record
+from pvwarden.alarms.records import FaultRecords
 from pvwarden.alarms.reporting import STATES_A_SECOND, Reporting
 from pvwarden.diagnose.detectors import transient
 from pvwarden.diagnose.detectors.coincidence import Seen
 from pvwarden.diagnose.diagnosis import Diagnosis, Judged
 from pvwarden.diagnose.finding import MJ_PER_KWH, Finding
-from pvwarden.diagnose.layout import Layout, Sender, split_unit
+from pvwarden.diagnose.layout import Layout, split_unit
 from pvwarden.diagnose.operation import BRIGHT
 from pvwarden.diagnose.readings import Alignment, Readings
 from pvwarden.diagnose.release import Release
 from pvwarden.diagnose.rows import ClockStep, Report
 from pvwarden.diagnose.senders import Senders
-from pvwarden.events import AlarmEvent, AlarmRequest, Kind
+from pvwarden.events import AlarmEvent, AlarmRequest
 from pvwarden.state import sections as stored
 from pvwarden.state.alarms import SavedAlarms
 from pvwarden.switch_events import Concerns, Suspicion, SwitchInput, Verdict
@@ -89,10 +89,9 @@ class Section:
         )
         self._figures = Figures(layout) if metrics else None
         self._specs = specs
-        self._recorders: dict[Sender, Recorder] = {}
+        self._records = FaultRecords(specs, (alarm.event for alarm in self._alarms.active.values()))
         buses = sorted({spec.bus for spec in specs.values()})
         self._board = Switchboard(site, buses, saved.get("switching", {})) if live else None
-        self._kinds = {id: alarm.event.kind for id, alarm in self._alarms.active.items()}
         self._light = np.zeros(layout.arrays)
         self._clock_steps: list[tuple[str, ClockStep]] = []
         self._tick_at = now
@@ -204,10 +203,7 @@ class Section:
             second = max(second, self._release.overdue(now))
         released = self._release.take(second)
         for sender, rows in released.items():
-            # Put last, so that an array's record comes from whoever has sent for it last.
-            recorder = self._recorders.pop(sender) if sender in self._recorders else Recorder()
-            self._recorders[sender] = recorder
-            recorder.note(rows)
+            self._records.note(sender, rows)
         table, start = self._alignment.table(released) if released else None, 0
         size = max(_MOST_CELLS // len(self._layout.units), 64)
         for time, take in (*self._interruptions(now), (math.inf, None)):
@@ -343,21 +339,8 @@ class Section:
         """Its arrays' states have changed, and a new diagnosis gets a record."""
         on_bus = (spec.name for spec in self._layout.specs if spec.bus == event.bus)
         self._reporting.changed.update([event.array] if event.array else on_bus)
-        earlier = self._kinds.pop(event.id, None)
-        if event.state == "cleared":
-            return
-        self._kinds[event.id] = event.kind
-        if earlier is not event.kind and event.kind is not Kind.NO_DATA:
-            array = burst.array if burst else event.array or event.arrays[0]
-            samples = burst or self._readings(array, event.time)
-            if samples and len(samples) > 1:
-                self._outputs.append(fault_record(event, samples, self._specs[array]))
-
-    def _readings(self, array: str, until: float) -> Block | None:
-        for sender, recorder in reversed(self._recorders.items()):
-            if array in sender.names:
-                return recorder.readings(array, sender.names.index(array), until)
-        return None
+        if record := self._records.of(event, burst):
+            self._outputs.append(record)
 
 
 def _decided(seen: Seen) -> float:
