@@ -92,7 +92,9 @@ def agent(site, broker, state, stop):
 if __name__ == "__main__":
     role, site_file, url, folder, *more = sys.argv[1:]
     if role != "agent":
-        gc.set_threshold(100_000)  # as `pvwarden` sets it
+        from pvwarden.cli.main import GC_THRESHOLD
+
+        gc.set_threshold(GC_THRESHOLD)
     roles = {
         "pipeline": pipeline,
         "slowed": partial(pipeline, pause_s=0.5),

@@ -16,6 +16,10 @@ import typer
 
 from pvwarden_edge.errors import InputError
 
+GC_THRESHOLD = 100_000
+"""Most objects are made by imports and never become garbage. Looking for it takes a tenth of a
+short run."""
+
 SUBCOMMANDS = (
     "demo",
     "init",
@@ -59,9 +63,7 @@ def _in_ascii(error: UnicodeError) -> tuple[str, int]:
 def main() -> None:
     # The tables are small, and NumPy's spare threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Most objects are made by imports and never become garbage. Looking for it takes a tenth
-    # of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)
     codecs.register_error("pvwarden-ascii", _in_ascii)
     for stream in (sys.stdout, sys.stderr):
